@@ -1,0 +1,53 @@
+package parser
+
+import "errors"
+
+// Lines that say nothing and are not faults.
+var (
+	ErrBlank   = errors.New("the line is blank")
+	ErrIgnored = errors.New("the bucky3 dialect ignores events and service checks")
+)
+
+// Rejection says why a line is bad.
+type Rejection struct {
+	// Reason is a short, stable name to count the line under.
+	Reason string
+	// Detail tells the sender what to mend.
+	Detail string
+}
+
+func (r *Rejection) Error() string { return r.Detail }
+
+// ErrLineTooLong is exported for readers of streams, which meet this fault before the parser can.
+var ErrLineTooLong = &Rejection{"line_too_long", "the line is longer than 64 KiB"}
+
+var (
+	errInvalidUTF8   = &Rejection{"bad_encoding", "the line is not valid UTF-8"}
+	errControl       = &Rejection{"bad_encoding", "the line holds a control character"}
+	errNoValue       = &Rejection{"bad_format", "there is no ':value' after the name; the form is name:value|type"}
+	errNoType        = &Rejection{"bad_format", "there is no '|type' after the value; the form is name:value|type"}
+	errEmptyName     = &Rejection{"bad_name", "the name is empty"}
+	errBucky3Name    = &Rejection{"bad_name", "a bucky3 name is a letter, then letters, digits or '_'"}
+	errNameTooLong   = &Rejection{"name_too_long", "the name is longer than 1,024 bytes"}
+	errUnknownType   = &Rejection{"bad_type", "the type is not one of c, g, ms, h, d, s, m"}
+	errNotNumber     = &Rejection{"bad_value", "the value is not a decimal number such as 12, -0.5 or 3e9"}
+	errTooLarge      = &Rejection{"bad_value", "the value's magnitude is above 1e100"}
+	errNegative      = &Rejection{"bad_value", "a timer or meter cannot be negative"}
+	errEmptyMember   = &Rejection{"bad_value", "the set member is empty"}
+	errRate          = &Rejection{"bad_rate", "the sample rate is not a number from 1e-9 to 1"}
+	errTimestamp     = &Rejection{"bad_timestamp", "the timestamp is not a positive whole number of Unix seconds before the year 10000"}
+	errTooManyTags   = &Rejection{"too_many_tags", "the line has more than 128 tags"}
+	errBucky3Tag     = &Rejection{"bad_tag", "a bucky3 tag is key=value, and its key is a letter, then letters, digits or '_'"}
+	errUnknownField  = &Rejection{"unknown_field", "the bucky3 dialect allows no unknown field"}
+	errEventHeader   = &Rejection{"bad_event", "an event starts with _e{titleBytes,textBytes}:"}
+	errEventLengths  = &Rejection{"bad_event", "the title and text do not have the lengths in bytes that the event declares"}
+	errServiceStatus = &Rejection{"bad_service_check", "a service check is _sc|name|status, with a status from 0 to 3"}
+)
+
+// Reasons lists every [Rejection.Reason] that Parse can give.
+func Reasons() []string {
+	return []string{
+		"bad_encoding", "bad_event", "bad_format", "bad_name", "bad_rate", "bad_service_check", "bad_tag",
+		"bad_timestamp", "bad_type", "bad_value", "line_too_long", "name_too_long", "too_many_tags", "unknown_field",
+	}
+}

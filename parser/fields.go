@@ -1,0 +1,92 @@
+package parser
+
+import "bytes"
+
+// cutField splits text before its first pipe.
+func cutField(text []byte) (field, rest []byte) {
+	if i := bytes.IndexByte(text, '|'); i >= 0 {
+		return text[:i], text[i:]
+	}
+	return text, nil
+}
+
+// readFields reads the optional fields that follow the type of samples.
+// It stops at the end of the line or at the colon of a further sample.
+func (p *Parser) readFields(text []byte, samples []Sample) (rest []byte, err error) {
+	for err == nil && hasPrefix(text, "|") {
+		text = text[1:]
+		var field []byte
+		switch {
+		case hasPrefix(text, "#"):
+			text, err = p.readTags(text[1:], ',')
+		case hasPrefix(text, "@"):
+			field, text = cutWord(text[1:])
+			err = setRate(samples, field)
+		case hasPrefix(text, "T"):
+			field, text = cutField(text[1:])
+			if t := samples[0].Type; t == Counter || t == Gauge {
+				p.line.Timestamp, err = parseTimestamp(field)
+			}
+		default:
+			field, text = cutField(text)
+			if !p.readOrigin(field) && p.Dialect == Bucky3 {
+				err = errUnknownField
+			}
+		}
+	}
+	return text, err
+}
+
+func setRate(samples []Sample, text []byte) error {
+	rate, err := parseNumber(text)
+	if err != nil || rate < minRate || rate > 1 {
+		return errRate
+	}
+	if t := samples[0].Type; t != Gauge && t != Set {
+		for i := range samples {
+			samples[i].Rate = rate
+		}
+	}
+	return nil
+}
+
+func isOriginField(text []byte) bool {
+	return hasPrefix(text, "c:") || hasPrefix(text, "e:") || hasPrefix(text, "card:")
+}
+
+// readOrigin reads a field that says where the sender runs, and reports whether it was one.
+func (p *Parser) readOrigin(field []byte) bool {
+	if !isOriginField(field) {
+		return false
+	}
+	key, list, _ := cut(field, ':')
+	for len(list) > 0 {
+		var item []byte
+		item, list, _ = cut(list, ',')
+		switch {
+		case string(key) == "c" && len(item) > 0 && !hasPrefix(item, "in-"):
+			p.line.ContainerID = bytes.TrimPrefix(item, []byte("ci-"))
+		case string(key) == "e" && hasPrefix(item, "pu-"):
+			p.line.PodUID = item[len("pu-"):]
+		}
+	}
+	return true
+}
+
+// startsField reports whether text, which follows a pipe, opens a field of this kind of line.
+func (p *Parser) startsField(text []byte) bool {
+	if hasPrefix(text, "#") || isOriginField(text) {
+		return true
+	}
+	if len(text) < 2 || len(p.line.Samples) == 0 {
+		return false
+	}
+	switch p.line.Samples[0].Type {
+	case Event:
+		return text[1] == ':' && bytes.IndexByte([]byte("dhkpst"), text[0]) >= 0
+	case ServiceCheck:
+		return text[1] == ':' && bytes.IndexByte([]byte("dhm"), text[0]) >= 0
+	default:
+		return text[0] == '@' || text[0] == 'T' && isDigit(text[1])
+	}
+}

@@ -1,0 +1,103 @@
+package parser
+
+import (
+	"math"
+	"strconv"
+	"unsafe"
+)
+
+const (
+	maxMagnitude = 1e100
+	minRate      = 1e-9
+	// maxTimestamp is the last second of the year 9999, beyond which RFC 3339 has no form.
+	maxTimestamp = 253402300799
+	// exactDigits is how many decimal digits a float64 always holds exactly.
+	exactDigits = 15
+)
+
+var powersOfTen = [exactDigits + 1]float64{1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15}
+
+// parseNumber reads a decimal float. It checks the form itself because strconv
+// also takes NaN, Inf, hex and '_'.
+func parseNumber(text []byte) (float64, error) {
+	i := signLength(text)
+	var mantissa uint64
+	digits, point := 0, -1
+	for ; i < len(text); i++ {
+		if c := text[i]; isDigit(c) {
+			mantissa = mantissa*10 + uint64(c-'0')
+			digits++
+		} else if c == '.' && point < 0 {
+			point = digits
+		} else {
+			break
+		}
+	}
+	if digits == 0 {
+		return 0, errNotNumber
+	}
+	if i < len(text) || digits > exactDigits {
+		return parseLongNumber(text, text[i:])
+	}
+
+	// Both operands are exact, so the quotient is correctly rounded.
+	value := float64(mantissa)
+	if point >= 0 {
+		value /= powersOfTen[digits-point]
+	}
+	if text[0] == '-' && mantissa != 0 {
+		value = -value
+	}
+	return value, nil
+}
+
+func parseLongNumber(text, exponent []byte) (float64, error) {
+	if len(exponent) > 0 {
+		if exponent[0]|0x20 != 'e' || !allDigits(exponent[1+signLength(exponent[1:]):]) {
+			return 0, errNotNumber
+		}
+	}
+	value, err := strconv.ParseFloat(unsafe.String(&text[0], len(text)), 64) //nolint:gosec // saves a copy; the string does not outlive the call
+	if err != nil || math.Abs(value) > maxMagnitude {
+		return 0, errTooLarge
+	}
+	if value == 0 {
+		return 0, nil // never -0
+	}
+	return value, nil
+}
+
+func signLength(text []byte) int {
+	if len(text) > 0 && (text[0] == '+' || text[0] == '-') {
+		return 1
+	}
+	return 0
+}
+
+func allDigits(text []byte) bool {
+	for _, c := range text {
+		if !isDigit(c) {
+			return false
+		}
+	}
+	return len(text) > 0
+}
+
+// parseWhole reads a whole number from 0 to limit.
+func parseWhole(text []byte, limit int64) (int64, bool) {
+	var n int64
+	for _, c := range text {
+		if n = n*10 + int64(c-'0'); !isDigit(c) || n > limit {
+			return 0, false
+		}
+	}
+	return n, len(text) > 0
+}
+
+func parseTimestamp(text []byte) (int64, error) {
+	seconds, ok := parseWhole(text, maxTimestamp)
+	if !ok || seconds == 0 {
+		return 0, errTimestamp
+	}
+	return seconds, nil
+}

@@ -1,0 +1,77 @@
+// Package parser turns one StatsD, DogStatsD or bucky3 line into samples.
+//
+// It does no I/O, reads no clock and allocates nothing once its buffers have
+// grown. The price is that a [Line] borrows from both the input and the
+// [Parser]: it is valid until the input changes or Parse is called again.
+package parser
+
+import (
+	"bytes"
+	"slices"
+)
+
+// Limits on one line.
+const (
+	MaxLineBytes = 64 << 10
+	MaxNameBytes = 1024
+	MaxTags      = 128
+)
+
+// Dialect settles the points on which clients disagree.
+type Dialect uint8
+
+// The dialects.
+const (
+	Auto Dialect = iota
+	DogStatsD
+	Bucky3
+)
+
+// Parser reads lines. The zero value reads the Auto dialect.
+// It is not safe for concurrent use.
+type Parser struct {
+	Dialect Dialect
+	// BareNames makes a line that is only a name a meter increment of 1.
+	BareNames bool
+
+	line Line
+	// rewritten holds text that differs from the input, such as unescaped tags.
+	rewritten []byte
+}
+
+// Parse reads one line, without its newline. The error is [ErrBlank],
+// [ErrIgnored] or a [*Rejection].
+func (p *Parser) Parse(input []byte) (*Line, error) {
+	padded := trimLine(input)
+	text := bytes.TrimRight(padded, " \t")
+	if len(text) == 0 {
+		return nil, ErrBlank
+	}
+	if len(text) > MaxLineBytes {
+		return nil, ErrLineTooLong
+	}
+	if err := checkText(text); err != nil {
+		return nil, err
+	}
+
+	p.line = Line{Samples: p.line.Samples[:0], Tags: p.line.Tags[:0]}
+	// Rewriting never lengthens text, so slices of this buffer stay in place.
+	p.rewritten = slices.Grow(p.rewritten[:0], len(padded))
+
+	var err error
+	isEvent, isCheck := hasPrefix(text, "_e{"), hasPrefix(text, "_sc|")
+	switch {
+	case (isEvent || isCheck) && p.Dialect == Bucky3:
+		err = ErrIgnored
+	case isEvent:
+		err = p.readEvent(padded)
+	case isCheck:
+		err = p.readServiceCheck(text)
+	default:
+		err = p.readMetric(text)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return &p.line, nil
+}
