@@ -1,0 +1,57 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// Address is one place to listen.
+type Address struct {
+	// Network is "udp", "tcp", "unixgram" or "unix".
+	Network string
+	// Address is host:port, or the path of a unix socket.
+	Address string
+}
+
+func (a Address) String() string { return a.Network + "://" + a.Address }
+
+func readListen(n node) ([]Address, error) {
+	addresses, err := listOf(readAddress)(n)
+	if err != nil {
+		return nil, err
+	}
+	if len(addresses) == 0 {
+		return nil, errors.New("the list is empty; give an address such as udp://localhost:8125")
+	}
+	for i, address := range addresses {
+		if slices.Contains(addresses[:i], address) {
+			return nil, fmt.Errorf("%s is listed twice", address)
+		}
+	}
+	return addresses, nil
+}
+
+func readAddress(n node) (Address, error) {
+	const expected = "udp://host:port, tcp://host:port, unixgram:///path or unix:///path"
+	return parsed(n, expected, func(s string) (Address, bool) {
+		network, rest, found := strings.Cut(s, "://")
+		if !found {
+			network, rest = "udp", s
+		}
+		address := Address{Network: strings.ToLower(network), Address: rest}
+		switch address.Network {
+		case "udp", "tcp":
+			_, port, err := net.SplitHostPort(rest)
+			_, notPort := strconv.ParseUint(port, 10, 16)
+			return address, err == nil && notPort == nil
+		case "unix", "unixgram":
+			return address, rest != ""
+		default:
+			return address, false
+		}
+	})
+}

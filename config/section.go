@@ -1,0 +1,156 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/agnivade/levenshtein"
+	agentconfig "github.com/elastic/elastic-agent-libs/config"
+)
+
+const rootKey = "statsdbeat"
+
+// node is one value in the config tree. The tree is walked here, and not
+// unpacked into a struct, because unpacking passes over unknown keys and
+// merges a list into its default.
+type node struct {
+	parent *agentconfig.C
+	name   string
+	index  int
+	path   string
+	// self is set in place of parent for the root.
+	self *agentconfig.C
+}
+
+// settings maps each dotted key of a section to the function that stores its value.
+type settings map[string]func(node) error
+
+// keyError is a fault that already names its key.
+type keyError struct {
+	path string
+	err  error
+}
+
+func (e keyError) Error() string { return e.path + ": " + e.err.Error() }
+
+func (n node) blame(err error) error {
+	if err == nil || errors.As(err, &keyError{}) {
+		return err
+	}
+	return keyError{n.path, err}
+}
+
+func (n node) section() (*agentconfig.C, error) {
+	if n.self != nil {
+		return n.self, nil
+	}
+	return n.parent.Child(n.name, n.index)
+}
+
+// isNull reports a key with nothing after it, which keeps its default.
+func (n node) isNull() bool {
+	_, notSection := n.section()
+	_, notText := n.parent.String(n.name, n.index)
+	return notSection == nil && notText == nil
+}
+
+// children lists the keys of a section in a stable order.
+func (n node) children() ([]node, error) {
+	section, err := n.section()
+	if err != nil || section.IsArray() && !section.IsDict() {
+		return nil, n.blame(errors.New("expected keys with values here; check the indentation"))
+	}
+	var children []node
+	for _, name := range slices.Sorted(slices.Values(section.GetFields())) {
+		children = append(children, node{parent: section, name: name, index: -1, path: n.path + "." + name})
+	}
+	return children, nil
+}
+
+func readSection(n node, known settings) error {
+	return known.read(n, n.path+".")
+}
+
+func (s settings) read(n node, prefix string) error {
+	children, err := n.children()
+	if err != nil {
+		return err
+	}
+	for _, child := range children {
+		key := strings.TrimPrefix(child.path, prefix)
+		store, isSetting := s[key]
+		switch {
+		case isSetting && child.isNull():
+		case isSetting:
+			err = child.blame(store(child))
+		case s.hasGroup(key):
+			err = s.read(child, prefix)
+		default:
+			err = s.unknown(child, prefix)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s settings) hasGroup(group string) bool {
+	for key := range s {
+		if strings.HasPrefix(key, group+".") {
+			return true
+		}
+	}
+	return false
+}
+
+func (s settings) unknown(n node, prefix string) error {
+	if children, _ := n.children(); len(children) > 0 {
+		return s.unknown(children[0], prefix)
+	}
+	key := strings.TrimPrefix(n.path, prefix)
+	return n.blame(fmt.Errorf("unknown setting; the nearest valid one is %s%s", prefix, s.nearest(key)))
+}
+
+// nearest also compares last segments, to find a key that was put in the wrong group.
+func (s settings) nearest(key string) string {
+	key = strings.ToLower(key)
+	lastSegment := func(key string) string { return key[strings.LastIndexByte(key, '.')+1:] }
+	distance := func(candidate string) int {
+		return min(levenshtein.ComputeDistance(key, candidate), 1+levenshtein.ComputeDistance(lastSegment(key), lastSegment(candidate)))
+	}
+	return slices.MinFunc(slices.Sorted(maps.Keys(s)), func(a, b string) int { return distance(a) - distance(b) })
+}
+
+func into[T any](target *T, read func(node) (T, error)) func(node) error {
+	return func(n node) (err error) {
+		*target, err = read(n)
+		return err
+	}
+}
+
+// listOf reads a list, or a single value as a list of one.
+func listOf[T any](read func(node) (T, error)) func(node) ([]T, error) {
+	return func(n node) ([]T, error) {
+		list, err := n.section()
+		if err != nil || len(list.GetFields()) > 0 {
+			value, err := read(n)
+			return []T{value}, err
+		}
+		count, err := list.CountField("")
+		if err != nil {
+			return nil, err
+		}
+		values := make([]T, count)
+		for i := range values {
+			element := node{parent: list, index: i, path: fmt.Sprintf("%s[%d]", n.path, i)}
+			if values[i], err = read(element); err != nil {
+				return nil, element.blame(err)
+			}
+		}
+		return values, nil
+	}
+}

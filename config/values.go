@@ -1,0 +1,118 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/dustin/go-humanize"
+)
+
+func text(n node) (string, error) {
+	value, err := n.parent.String(n.name, n.index)
+	if _, notSection := n.section(); err != nil && notSection == nil {
+		return "", errors.New("expected a single value, not a list or a section")
+	}
+	return value, err
+}
+
+func nonEmptyText(n node) (string, error) {
+	value, err := text(n)
+	if err == nil && value == "" {
+		err = errors.New("the value is empty")
+	}
+	return value, err
+}
+
+// parsed reads a value with parse, and says what was expected if that fails.
+func parsed[T any](n node, expected string, parse func(string) (T, bool)) (T, error) {
+	value, err := text(n)
+	if err != nil {
+		var zero T
+		return zero, err
+	}
+	result, ok := parse(strings.TrimSpace(value))
+	if !ok {
+		return result, fmt.Errorf("%q is not valid; use %s", value, expected)
+	}
+	return result, nil
+}
+
+func oneOf[T any](choices map[string]T) func(node) (T, error) {
+	expected := "one of " + strings.Join(slices.Sorted(maps.Keys(choices)), ", ")
+	return func(n node) (T, error) {
+		return parsed(n, expected, func(s string) (T, bool) {
+			choice, ok := choices[strings.ToLower(s)]
+			return choice, ok
+		})
+	}
+}
+
+func boolean(n node) (bool, error) {
+	return parsed(n, "true or false", func(s string) (bool, bool) {
+		value, err := strconv.ParseBool(strings.ToLower(s))
+		return value, err == nil
+	})
+}
+
+func number(n node) (float64, error) {
+	return parsed(n, "a number such as 99.9", func(s string) (float64, bool) {
+		value, err := strconv.ParseFloat(s, 64)
+		return value, err == nil && !math.IsNaN(value) && !math.IsInf(value, 0)
+	})
+}
+
+func whole(least, most int) func(node) (int, error) {
+	return func(n node) (int, error) {
+		return parsed(n, fmt.Sprintf("a whole number from %d to %d", least, most), func(s string) (int, bool) {
+			value, err := strconv.ParseFloat(s, 64)
+			return int(value), err == nil && value == math.Trunc(value) && value >= float64(least) && value <= float64(most)
+		})
+	}
+}
+
+// duration takes a plain number as seconds, as the rest of a Beat's config does.
+func duration(least time.Duration) func(node) (time.Duration, error) {
+	return func(n node) (time.Duration, error) {
+		return parsed(n, fmt.Sprintf("a duration of at least %v, such as 500ms, 10s or 1h", least), func(s string) (time.Duration, bool) {
+			value, err := time.ParseDuration(s)
+			if _, notNumber := strconv.ParseFloat(s, 64); notNumber == nil {
+				value, err = time.ParseDuration(s + "s")
+			}
+			return value, err == nil && value >= least
+		})
+	}
+}
+
+func days(n node) (time.Duration, error) {
+	return parsed(n, "a whole number of days, such as 30d, or 0 for no limit", func(s string) (time.Duration, bool) {
+		count, hasUnit := strings.CutSuffix(strings.ToLower(s), "d")
+		value, err := strconv.ParseUint(count, 10, 16)
+		return time.Duration(value) * day, err == nil && (hasUnit || value == 0) //nolint:gosec // 16 bits
+	})
+}
+
+func size(least, most uint64) func(node) (int64, error) {
+	expected := fmt.Sprintf("a size from %s to %s, such as 8MiB", humanize.IBytes(least), humanize.IBytes(most))
+	return func(n node) (int64, error) {
+		return parsed(n, expected, func(s string) (int64, bool) {
+			value, err := humanize.ParseBytes(s)
+			// The library drops commas, which would turn 1,5GiB into 15 GiB.
+			return int64(value), err == nil && !strings.Contains(s, ",") && value >= least && value <= most //nolint:gosec // at most maxBytes
+		})
+	}
+}
+
+// fileMode takes YAML's octal 0622, which arrives as the number 402, and the text "0622".
+func fileMode(n node) (fs.FileMode, error) {
+	return parsed(n, "an octal mode with a leading zero, such as 0622", func(s string) (fs.FileMode, bool) {
+		value, err := strconv.ParseUint(s, 0, 9)
+		return fs.FileMode(value), err == nil
+	})
+}

@@ -1,0 +1,138 @@
+# Every setting of statsdbeat, with its default. docs/configuration.md says more.
+# An unknown key under "statsdbeat", or a bad value, stops start-up.
+
+statsdbeat:
+
+  # ---- Receiving ----
+
+  # udp://host:port, tcp://host:port, unixgram:///path or unix:///path.
+  # A bare host:port is UDP. "localhost" binds both loopbacks.
+  listen: ["udp://localhost:8125"]
+
+  # Goroutines that read each UDP address. 0 is half the cores, from 1 to 4.
+  readers: 0
+
+  # The buffer asked for on each UDP socket. Linux caps it at net.core.rmem_max.
+  receive_buffer: 8MiB
+
+  # The mode of unix socket files. A sender needs write permission.
+  socket_mode: 0622
+
+  # auto, dogstatsd or bucky3.
+  dialect: auto
+
+  # Accept gzip and zlib datagrams, up to 1 MiB inflated.
+  decompress: true
+
+  # Take a line that is only a name as a meter increment of 1.
+  bare_names: false
+
+  # Make the sender's address source.ip, and part of the series.
+  source_ip: false
+
+  # ---- Aggregating ----
+
+  # aggregate: one document per series and window. raw: one per sample.
+  mode: aggregate
+
+  # The length of a window. Windows are aligned to the wall clock.
+  period: 10s
+
+  # For timers, histograms and distributions.
+  percentiles: [90, 95, 99]
+
+  # Add statsd.histogram, from which Elasticsearch computes percentiles over many documents.
+  histogram: true
+
+  # Report an idle gauge again in each window.
+  gauges.repeat: true
+
+  # Forget a gauge that is idle this long. 0 is never.
+  gauges.ttl: 1h
+
+  # The first rule that matches a metric applies to it.
+  rules:
+  #  - {match: "airflow.dag.{dag}.{task...}.duration", name: airflow.task.duration, labels: {team: data}}
+  #  - {regex: 'db_(?P<operation>get|put)', name: db}
+  #  - {match: "debug.**", drop: true}
+  #  - {match: "api.*", drop_labels: [request_id]}
+  #  - {match: status, bins: [300, 400, 500]}
+  #  - {match: "**", type: gauge, mode: raw}
+
+  # Past this, idle series go; then new ones lose their tags and keep their totals.
+  limits.max_series: 200000
+
+  # Past this many distinct keys, further ones go to tags as key:value.
+  limits.max_label_keys: 1000
+
+  # ---- Delivering ----
+
+  # A batch is sealed at this many documents, after this long, or at a window's end.
+  batch.max_events: 1600
+  batch.max_wait: 1s
+
+  # Relative to path.data.
+  spool.path: spool.db
+
+  # A batch not ACKed for this long is written to disk. 0 writes it before it is published.
+  spool.after: 1s
+
+  # Beyond this, pending batches live on disk only.
+  spool.max_memory: 32MiB
+
+  # Beyond this, the oldest batches go, counted and logged.
+  spool.max_size: 1GiB
+
+  # How long a stop waits for ACKs before it spools the rest.
+  shutdown_timeout: 5s
+
+  # The default lifecycle policy deletes documents after this many days. 0 keeps them.
+  # To change a policy that is already loaded, see docs/elasticsearch.md.
+  retention: 30d
+
+  # ---- Watching ----
+
+  # Serve /live when http.enabled is on. The page shows metric names, tags and values.
+  live: true
+
+# ---- libbeat ----
+# Every output, processor and general setting of libbeat works. These are the usual ones.
+
+# With no output, documents go to the console and the spool is left alone. Enable at most one.
+#output.elasticsearch:
+#  hosts: ["https://localhost:9200"]
+#  api_key: "id:key"
+#  ssl.certificate_authorities: ["/etc/statsdbeat/ca.crt"]
+#  pipeline: my-ingest-pipeline
+#output.logstash:
+#  hosts: ["localhost:5044"]
+#output.kafka:
+#  hosts: ["localhost:9092"]
+#  topic: statsd
+#output.redis:
+#  hosts: ["localhost:6379"]
+#output.file:
+#  path: /var/tmp/statsdbeat
+
+#cloud.id: "deployment:..."
+
+#processors:
+#  - add_fields: {target: labels, fields: {region: eu}}
+
+# statsdbeat lowers this from libbeat's 10s. Keep it well below spool.after.
+#queue.mem.flush.timeout: 20ms
+
+# /live, /stats, /metrics, /healthz and /readyz.
+#http.enabled: true
+#http.host: localhost
+#http.port: 5066
+
+# For "setup --dashboards".
+#setup.kibana.host: "https://localhost:5601"
+
+# The default is ~/.local/state/statsdbeat/data, or "data" in path.home if that is set.
+#path.data: /var/lib/statsdbeat
+
+# The log goes to standard error unless files are chosen.
+#logging.level: info
+#logging.to_files: true
