@@ -1,0 +1,165 @@
+package aggregate
+
+import (
+	"bytes"
+	"errors"
+	"net/netip"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/statsdbeat/statsdbeat/internal/batch"
+	"github.com/statsdbeat/statsdbeat/parser"
+)
+
+// ErrDropped is the outcome of a line that a rule drops.
+var ErrDropped = errors.New("a rule drops it")
+
+// Worker takes lines from one or more sockets, one call at a time.
+type Worker struct {
+	aggregator        *Aggregator
+	accepted, ignored atomic.Int64
+
+	mu        sync.Mutex
+	parser    parser.Parser
+	templates templates
+	rules     ruleCache
+	// source is the sender of the lines in hand, if series are told apart by it.
+	source netip.Addr
+	// receivedAt is their time in Unix milliseconds, or 0 until it is needed.
+	receivedAt int64
+
+	// Scratch space.
+	identity    batch.Identity
+	sourceText  []byte
+	measurement batch.Measurement
+}
+
+// Lines takes whole lines. Each is counted as accepted, ignored or rejected.
+func (w *Worker) Lines(data []byte, source netip.Addr) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.begin(source)
+	var accepted int64
+	for len(data) > 0 {
+		line := data
+		if end := bytes.IndexByte(data, '\n'); end >= 0 {
+			line, data = data[:end], data[end+1:]
+		} else {
+			data = nil
+		}
+		if err := w.take(line); err == nil {
+			accepted++
+		} else if rejection, isRejection := errors.AsType[*parser.Rejection](err); isRejection {
+			w.aggregator.rejects.Add(rejection, line)
+		} else if !errors.Is(err, parser.ErrBlank) {
+			w.ignored.Add(1)
+		}
+	}
+	w.accepted.Add(accepted)
+}
+
+// Explain takes one line like [Worker.Lines], but returns its outcome instead of counting it.
+func (w *Worker) Explain(line []byte, source netip.Addr) error {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.begin(source)
+	return w.take(line)
+}
+
+func (w *Worker) begin(source netip.Addr) {
+	w.receivedAt = 0
+	if w.aggregator.cfg.SourceIP {
+		w.source = source
+	}
+}
+
+func (w *Worker) now() int64 {
+	if w.receivedAt == 0 {
+		w.receivedAt = time.Now().UnixMilli()
+	}
+	return w.receivedAt
+}
+
+// take is the hot path: a line that differs from a known one only in its value needs one look-up.
+func (w *Worker) take(line []byte) error {
+	head, value, tail, splits := parser.Split(line)
+	if splits {
+		if known := w.templates.find(head, tail, w.source); known != nil {
+			sample := parser.Sample{Type: known.sampleType, Rate: known.rate}
+			if w.parser.Value(&sample, value) {
+				if known.series == nil {
+					return ErrDropped
+				}
+				if w.apply(known.route, &sample) {
+					return nil
+				}
+			}
+		}
+	}
+	return w.takeUnknown(line, splits)
+}
+
+func (w *Worker) takeUnknown(text []byte, splits bool) error {
+	line, err := w.parser.Parse(text)
+	if err != nil {
+		return err
+	}
+	var to route
+	var refused error
+	accepted := false
+	for i := range line.Samples {
+		sample := &line.Samples[i]
+		if i == 0 || sample.Type != line.Samples[i-1].Type {
+			to, err = w.resolve(line, sample.Type)
+		}
+		// Another worker may evict the series between the look-up and the update.
+		for err == nil && !w.deliver(to, line, sample) {
+			to, err = w.resolve(line, sample.Type)
+		}
+		if accepted = accepted || err == nil; err != nil && !errors.Is(err, ErrDropped) {
+			refused = err
+		}
+	}
+	// A folded line is not remembered: it gets a series of its own once there is room.
+	if splits && line.Templated && refused == nil && (to.series == nil || !to.series.overflow) {
+		w.templates.remember(template{to, line.Samples[0].Rate, line.Samples[0].Type}, w.aggregator.table.templateLimit())
+	}
+	if refused == nil && !accepted {
+		return ErrDropped
+	}
+	return refused
+}
+
+func (w *Worker) deliver(to route, line *parser.Line, sample *parser.Sample) bool {
+	if !standsAlone(line, sample.Type) {
+		return w.apply(to, sample)
+	}
+	m := w.sampleMeasurement(sample)
+	if line.Timestamp != 0 {
+		m.Time = line.Timestamp * 1000
+	}
+	if sample.Type == parser.Event || sample.Type == parser.ServiceCheck {
+		setNotice(m, sample.Type, &line.Notice)
+	}
+	to.series.note(w.aggregator.window.Load(), m.Value)
+	w.aggregator.emitNow(to.series.identity, m)
+	return true
+}
+
+// apply reports false if the series is no longer in the table.
+func (w *Worker) apply(to route, sample *parser.Sample) bool {
+	s := to.series
+	s.mu.Lock()
+	if s.removed {
+		s.mu.Unlock()
+		return false
+	}
+	s.add(sample, w.aggregator.window.Load(), to.raw)
+	if to.raw {
+		// Under the series' lock, so that a gauge's documents are in the order of its levels.
+		w.emitRaw(s, sample)
+	}
+	s.mu.Unlock()
+	return true
+}

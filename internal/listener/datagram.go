@@ -1,0 +1,96 @@
+package listener
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"net/netip"
+	"unicode/utf8"
+
+	"github.com/klauspost/compress/gzip"
+	"github.com/klauspost/compress/zlib"
+
+	"github.com/statsdbeat/statsdbeat/internal/reject"
+)
+
+const (
+	maxUDPBytes = 64 << 10
+	// maxUnixgramBytes is above what Linux lets a sender with the default buffer write.
+	maxUnixgramBytes = 256 << 10
+	maxInflatedBytes = 1 << 20
+)
+
+// unpacker turns one reader's datagrams into lines.
+type unpacker struct {
+	group   *Group
+	handler Handler
+
+	input    bytes.Reader
+	gzip     gzip.Reader
+	zlib     io.ReadCloser
+	inflated bytes.Buffer
+}
+
+// unpack takes a datagram; truncated says that it did not fit the buffer.
+func (u *unpacker) unpack(data []byte, truncated bool, source netip.Addr) {
+	compressed := u.group.cfg.Decompress && (isGzip(data) || isZlib(data))
+	if truncated {
+		end := bytes.LastIndexByte(data, '\n') + 1
+		if compressed {
+			end = 0
+		}
+		u.group.rejects.Add(reject.ErrDatagramSize, data[end:])
+		u.handler.Lines(data[:end], source)
+		return
+	}
+	if compressed {
+		switch inflated, err := u.inflate(data); {
+		case len(inflated) > maxInflatedBytes:
+			u.group.rejects.Add(reject.ErrInflatedSize, inflated)
+			return
+		case err == nil:
+			data = inflated
+		case !mayBeText(data):
+			u.group.rejects.Add(reject.ErrCompression, data)
+			return
+		}
+	}
+	u.handler.Lines(data, source)
+}
+
+func isGzip(data []byte) bool {
+	return len(data) > 2 && data[0] == 0x1f && data[1] == 0x8b
+}
+
+// isZlib checks the header of RFC 1950: deflate, a legal window, no preset dictionary, and the check bits.
+func isZlib(data []byte) bool {
+	return len(data) > 2 && data[0]&0x8f == 0x08 && data[1]&0x20 == 0 && (int(data[0])<<8|int(data[1]))%31 == 0
+}
+
+// mayBeText is for lines such as "x^2:1|c", which start with a valid zlib header by chance.
+func mayBeText(data []byte) bool {
+	return data[0] >= ' ' && data[1] >= ' ' && (data[1] < utf8.RuneSelf || utf8.Valid(data))
+}
+
+func (u *unpacker) inflate(data []byte) ([]byte, error) {
+	u.input.Reset(data)
+	var stream io.Reader
+	var err error
+	if isGzip(data) {
+		stream, err = &u.gzip, u.gzip.Reset(&u.input)
+	} else if resetter, ok := u.zlib.(zlib.Resetter); ok {
+		stream, err = u.zlib, resetter.Reset(&u.input, nil)
+	} else {
+		u.zlib, err = zlib.NewReader(&u.input)
+		stream = u.zlib
+	}
+	if err != nil {
+		return nil, err
+	}
+	u.inflated.Reset()
+	_, err = u.inflated.ReadFrom(io.LimitReader(stream, maxInflatedBytes+1))
+	if err == nil && u.input.Len() > 0 {
+		err = errors.New("bytes follow the compressed data")
+	}
+	return u.inflated.Bytes(), err
+}
