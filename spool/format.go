@@ -90,7 +90,7 @@ func decodeKey(key []byte) (record recordKey, chunk uint32, ok bool) {
 var (
 	compressor = sync.OnceValue(func() *zstd.Encoder {
 		encoder, _ := zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithEncoderConcurrency(1),
-			zstd.WithWindowSize(256<<10), zstd.WithEncoderCRC(false))
+			zstd.WithWindowSize(256<<10), zstd.WithAllLitEntropyCompression(true), zstd.WithEncoderCRC(false))
 		return encoder
 	})
 	decompressor = sync.OnceValue(func() *zstd.Decoder {

@@ -1,0 +1,65 @@
+package beater
+
+import (
+	"strings"
+
+	"github.com/elastic/beats/v7/libbeat/beat"
+	"github.com/elastic/elastic-agent-libs/monitoring"
+
+	"github.com/statsdbeat/statsdbeat/internal/status"
+)
+
+// expose puts the Beat's state in libbeat's stats and on its HTTP endpoint.
+func (s *statsdbeat) expose(b *beat.Beat) {
+	acked, retried, refused := libbeatCounter(b, "output.events.acked"), libbeatCounter(b, "output.events.failed"), libbeatCounter(b, "output.events.dropped")
+	snapshot := func() status.Snapshot {
+		snapshot := s.snapshot()
+		snapshot.Output = status.Output{Type: b.Config.Output.Name(), Acked: acked(), Retried: retried(), Refused: refused()}
+		return snapshot
+	}
+	monitoring.NewFunc(b.Monitoring.StatsRegistry(), "statsdbeat", func(_ monitoring.Mode, visitor monitoring.Visitor) {
+		reportMetrics(visitor, new(snapshot()).Metrics())
+	}, monitoring.Report)
+
+	if b.API != nil {
+		source := status.Source{Snapshot: snapshot, Aggregator: s.aggregator, Rejects: s.rejects}
+		for pattern, handler := range source.Routes(s.cfg.Live) {
+			b.API.Router().Handle(pattern, handler)
+		}
+	}
+}
+
+func (s *statsdbeat) snapshot() status.Snapshot {
+	snapshot := status.Snapshot{Receiving: s.receiving.Load()}
+	if sockets := s.sockets.Load(); sockets != nil {
+		snapshot.Sockets = sockets.Stats()
+	}
+	// In the order that data flows, so that what one stage has counted, the next has too.
+	snapshot.Lines = s.aggregator.Stats()
+	snapshot.Rejected, snapshot.ByReason = s.rejects.Counts()
+	snapshot.Ledger = s.ledger.Stats()
+	return snapshot
+}
+
+// reportMetrics nests "group.name"; the metrics of a group are listed together.
+func reportMetrics(visitor monitoring.Visitor, metrics []status.Metric) {
+	visitor.OnRegistryStart()
+	defer visitor.OnRegistryFinished()
+	for len(metrics) > 0 {
+		group, _, _ := strings.Cut(metrics[0].Name, ".")
+		monitoring.ReportNamespace(visitor, group, func() {
+			for ; len(metrics) > 0 && strings.HasPrefix(metrics[0].Name, group+"."); metrics = metrics[1:] {
+				monitoring.ReportInt(visitor, metrics[0].Name[len(group)+1:], metrics[0].Value)
+			}
+		})
+	}
+}
+
+// libbeatCounter reads one of the pipeline's counters, which it registers before the Beat is made.
+func libbeatCounter(b *beat.Beat, name string) func() int64 {
+	counter, found := b.Monitoring.StatsRegistry().Get("libbeat." + name).(*monitoring.Uint)
+	if !found {
+		return func() int64 { return 0 }
+	}
+	return func() int64 { return int64(counter.Get()) } //nolint:gosec // a count of events
+}

@@ -1,0 +1,65 @@
+package cmd
+
+import (
+	"bytes"
+	"errors"
+	"flag"
+	"os"
+	"path/filepath"
+
+	"github.com/elastic/beats/v7/libbeat/cfgfile"
+	agentconfig "github.com/elastic/elastic-agent-libs/config"
+)
+
+const strictPermsFlag = "strict.perms"
+
+// configFile lets the Beat run without a config file, which libbeat insists on.
+type configFile struct {
+	shipped []byte
+	// strictPerms is the flag's own value while it is turned off, and otherwise empty.
+	strictPerms string
+}
+
+// choose settles which file is read when -c names none: statsdbeat.yml in the
+// config path, which is the working folder by default, or else beside the binary.
+func (f *configFile) choose(named bool) error {
+	if named {
+		return nil
+	}
+	path := cfgfile.GetDefaultCfgfile()
+	content, err := os.ReadFile(filepath.Clean(path))
+	if binary, binaryErr := os.Executable(); errors.Is(err, os.ErrNotExist) && cfgfile.GetPathConfig() == "" && binaryErr == nil {
+		path = filepath.Join(filepath.Dir(binary), name+".yml")
+		content, err = os.ReadFile(filepath.Clean(path))
+	}
+
+	switch {
+	case errors.Is(err, os.ErrNotExist) && flag.Lookup("path.config").Value.String() == "":
+	case err == nil && bytes.Equal(content, f.shipped):
+		// The unedited file only repeats the defaults. Not reading it spares a
+		// fresh clone under umask 002 the refusal of a group-writable file.
+	case err == nil && cfgfile.GetPathConfig() == "":
+		return flag.Set("c", path)
+	default:
+		return nil
+	}
+	return f.useNone()
+}
+
+// useNone points libbeat at the null device. That is world-writable, so the permission check is off until it has been read.
+func (f *configFile) useNone() error {
+	null, err := filepath.Abs(os.DevNull)
+	f.strictPerms = flag.Lookup(strictPermsFlag).Value.String()
+	return errors.Join(err, flag.Set(strictPermsFlag, "false"), flag.Set("c", null))
+}
+
+// overrides has no settings. Its check is the one hook between the reading of
+// the file and that of the keystore, whose permissions must still be checked.
+func (f *configFile) overrides() []cfgfile.ConditionalOverride {
+	return []cfgfile.ConditionalOverride{{Check: func(*agentconfig.C) bool {
+		if f.strictPerms != "" {
+			_ = flag.Set(strictPermsFlag, f.strictPerms) // the flag's own earlier value
+		}
+		return false
+	}}}
+}

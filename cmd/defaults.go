@@ -1,0 +1,103 @@
+package cmd
+
+import (
+	"flag"
+	"os"
+	"path/filepath"
+	"runtime"
+	"slices"
+
+	"github.com/elastic/beats/v7/libbeat/cfgfile"
+	agentconfig "github.com/elastic/elastic-agent-libs/config"
+)
+
+// defaults are where statsdbeat departs from libbeat. The config file and -E win over each.
+func defaults() []cfgfile.ConditionalOverride {
+	overrides := []cfgfile.ConditionalOverride{
+		// Package beater reads "fallback", and then leaves the spool alone.
+		unless(hasOutput, `output.console: {enabled: true, fallback: true}`),
+		// libbeat's 10 s would hold every batch past spool.after.
+		unless(choosesQueue, `queue.mem.flush.timeout: 20ms`),
+		unless(hasAny("logging.to_files", "logging.files", "logging.to_syslog", "logging.to_eventlog"), `logging: {to_stderr: true, to_files: false}`),
+		always(`setup.dashboards: {enabled: false, directory: "${path.data}/` + dashboardFolder + `"}`),
+	}
+	// The binary's folder is temporary under "go run" and read-only once installed.
+	if state, err := stateFolder(); err == nil {
+		overrides = append(overrides, cfgfile.ConditionalOverride{
+			Check: func(file *agentconfig.C) bool { return !hasAny("path.home")(withFlags(file)) },
+			Config: agentconfig.MustNewConfigFrom(map[string]string{
+				"path.data": filepath.Join(state, "data"),
+				"path.logs": filepath.Join(state, "logs"),
+			}),
+		})
+	}
+	return overrides
+}
+
+func always(yaml string) cfgfile.ConditionalOverride {
+	return unless(func(*agentconfig.C) bool { return false }, yaml)
+}
+
+func unless(userDecides func(*agentconfig.C) bool, yaml string) cfgfile.ConditionalOverride {
+	return cfgfile.ConditionalOverride{
+		Check:  func(file *agentconfig.C) bool { return !userDecides(withFlags(file)) },
+		Config: agentconfig.MustNewConfigFrom(yaml),
+	}
+}
+
+// withFlags adds -E and --path.* to the file, which is all that libbeat shows a check.
+func withFlags(file *agentconfig.C) *agentconfig.C {
+	if flags, ok := flag.Lookup("E").Value.(*agentconfig.SettingsFlag); ok {
+		if merged, err := agentconfig.MergeConfigs(file, flags.Config()); err == nil {
+			return merged
+		}
+	}
+	return file // libbeat meets the same error next, and reports it
+}
+
+func hasAny(keys ...string) func(*agentconfig.C) bool {
+	return func(user *agentconfig.C) bool {
+		return slices.ContainsFunc(keys, func(key string) bool {
+			found, _ := user.Has(key, -1)
+			return found
+		})
+	}
+}
+
+func enabledOutputs(user *agentconfig.C) (names []string) {
+	outputs, err := user.Child("output", -1)
+	if err != nil {
+		return nil
+	}
+	return slices.DeleteFunc(outputs.GetFields(), func(name string) bool {
+		output, err := outputs.Child(name, -1)
+		return err == nil && !output.Enabled()
+	})
+}
+
+func hasOutput(user *agentconfig.C) bool {
+	return len(enabledOutputs(user)) > 0 || hasAny("cloud.id")(user)
+}
+
+// choosesQueue reports a queue beside which libbeat would refuse the default's queue.mem.
+func choosesQueue(user *agentconfig.C) bool {
+	keys := []string{"queue.disk", "queue.slab"}
+	for _, output := range enabledOutputs(user) {
+		keys = append(keys, "output."+output+".queue")
+	}
+	return hasAny(keys...)(user)
+}
+
+func stateFolder() (string, error) {
+	base := os.Getenv("XDG_STATE_HOME")
+	var err error
+	switch {
+	case filepath.IsAbs(base):
+	case runtime.GOOS == "darwin" || runtime.GOOS == "windows":
+		base, err = os.UserConfigDir()
+	default:
+		base, err = os.UserHomeDir()
+		base = filepath.Join(base, ".local", "state")
+	}
+	return filepath.Join(base, name), err
+}

@@ -1,0 +1,32 @@
+package cmd
+
+import (
+	"encoding/json"
+	"io"
+
+	"github.com/elastic/elastic-agent-libs/mapstr"
+
+	"github.com/statsdbeat/statsdbeat/internal/batch"
+	"github.com/statsdbeat/statsdbeat/internal/document"
+)
+
+// documentPrinter writes documents as JSON lines, as they are before libbeat adds its fields and runs processors.
+type documentPrinter struct {
+	encoder *json.Encoder
+	builder document.Builder
+}
+
+func newDocumentPrinter(out io.Writer) *documentPrinter {
+	encoder := json.NewEncoder(out)
+	encoder.SetEscapeHTML(false)
+	return &documentPrinter{encoder: encoder}
+}
+
+func (p *documentPrinter) print(record *batch.Record, batchID string, metadata mapstr.M) error {
+	fields := p.builder.Fields(record, batchID)
+	fields["@timestamp"] = document.Time(record).Format("2006-01-02T15:04:05.000Z")
+	if metadata != nil {
+		fields["@metadata"] = metadata
+	}
+	return p.encoder.Encode(fields)
+}

@@ -1,0 +1,58 @@
+// Package cmd is the command line and the built-in defaults.
+package cmd
+
+import (
+	"github.com/elastic/beats/v7/libbeat/beat"
+	libbeatcmd "github.com/elastic/beats/v7/libbeat/cmd"
+	"github.com/elastic/beats/v7/libbeat/cmd/instance"
+	agentconfig "github.com/elastic/elastic-agent-libs/config"
+	"github.com/spf13/cobra"
+
+	"github.com/statsdbeat/statsdbeat/beater"
+	"github.com/statsdbeat/statsdbeat/config"
+	"github.com/statsdbeat/statsdbeat/internal/version"
+)
+
+const name = "statsdbeat"
+
+// Execute runs the command line, and has printed any error that it returns.
+// shippedConfig is the text of statsdbeat.yml as released.
+func Execute(shippedConfig []byte) error {
+	if err := registerFields(); err != nil {
+		return err
+	}
+	var stack elasticStack
+	file := configFile{shipped: shippedConfig}
+	settings := instance.Settings{
+		Name:            name,
+		Version:         version.Number,
+		HasDashboards:   true,
+		ConfigOverrides: append(file.overrides(), defaults()...),
+		IndexManagement: stack.indexManagement,
+	}
+	root := libbeatcmd.GenRootCmdWithSettings(func(b *beat.Beat, section *agentconfig.C) (beat.Beater, error) {
+		if err := stack.unpackDashboards(b); err != nil {
+			return nil, err
+		}
+		return beater.New(b, section)
+	}, settings)
+	root.Short = "A StatsD server that publishes to Elasticsearch, Logstash and the other Beats outputs"
+	root.PersistentPreRunE = func(command *cobra.Command, _ []string) error {
+		command.SilenceUsage = true // the arguments were fine, or this would not run
+		return file.choose(root.PersistentFlags().Changed("c"))
+	}
+	exportForCurrentStack(root.ExportCmd)
+	root.AddCommand(parseCommand(settings), spoolCommand(settings))
+	return root.Execute()
+}
+
+// loadConfig reads the settings as "run" would, for a command that runs no Beat.
+func loadConfig(settings instance.Settings) (config.Config, *beat.Beat, error) {
+	settings.ConfigOverrides = append(settings.ConfigOverrides, always(`logging.level: error`))
+	b, err := instance.NewInitializedBeat(settings)
+	if err != nil {
+		return config.Config{}, nil, err
+	}
+	cfg, err := config.Load(b.Beat.BeatConfig)
+	return cfg, &b.Beat, err
+}

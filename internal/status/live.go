@@ -1,0 +1,128 @@
+package status
+
+import (
+	"crypto/sha256"
+	_ "embed" // for the page
+	"encoding/base64"
+	"encoding/json"
+	"io"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/statsdbeat/statsdbeat/internal/aggregate"
+	"github.com/statsdbeat/statsdbeat/internal/batch"
+)
+
+const (
+	seriesShown  = 100
+	metricsShown = 10
+	// tagBytesShown keeps a series with very long tags from filling the answer.
+	tagBytesShown = 200
+)
+
+var (
+	//go:embed assets/live.html
+	markup string
+	//go:embed assets/live.css
+	style string
+	//go:embed assets/live.js
+	script string
+)
+
+func livePage(w http.ResponseWriter, _ *http.Request) {
+	// Only the page's own script and style may run, whatever a metric's name holds.
+	w.Header().Set("Content-Security-Policy",
+		"default-src 'none'; connect-src 'self'; img-src data:; script-src "+cspHash(script)+"; style-src "+cspHash(style))
+	w.Header().Set("Content-Type", "text/html; charset=utf-8")
+	_, _ = io.WriteString(w, strings.NewReplacer("/*style*/", style, "/*script*/", script).Replace(markup))
+}
+
+func cspHash(text string) string {
+	sum := sha256.Sum256([]byte(text))
+	return "'sha256-" + base64.StdEncoding.EncodeToString(sum[:]) + "'"
+}
+
+type liveState struct {
+	// Times are in Unix milliseconds.
+	Now        int64            `json:"now"`
+	Metrics    map[string]int64 `json:"metrics"`
+	Output     Output           `json:"output"`
+	Matches    int              `json:"matches"`
+	Series     []liveSeries     `json:"series"`
+	MostSeries []liveMetric     `json:"mostSeries"`
+	Rejected   []liveRejection  `json:"rejected"`
+}
+
+type liveSeries struct {
+	Name   string   `json:"name"`
+	Type   string   `json:"type"`
+	Tags   []string `json:"tags"`
+	Latest float64  `json:"latest"`
+	// SeenAt is 0 for a series with a sample in the open window.
+	SeenAt int64 `json:"seenAt"`
+}
+
+type liveMetric struct {
+	Name   string `json:"name"`
+	Series int    `json:"series"`
+}
+
+type liveRejection struct {
+	Time   int64  `json:"time"`
+	Reason string `json:"reason"`
+	Detail string `json:"detail"`
+	Line   string `json:"line"`
+}
+
+func (s Source) liveData(w http.ResponseWriter, r *http.Request) {
+	snapshot := s.Snapshot()
+	state := liveState{Now: time.Now().UnixMilli(), Metrics: map[string]int64{}, Output: snapshot.Output}
+	for _, metric := range snapshot.Metrics() {
+		state.Metrics[metric.Name] = metric.Value
+	}
+	views, matches := s.Aggregator.Search(r.URL.Query().Get("q"), seriesShown)
+	state.Matches = matches
+	for _, view := range views {
+		state.Series = append(state.Series, describe(view))
+	}
+	for _, metric := range s.Aggregator.MostSeries(metricsShown) {
+		state.MostSeries = append(state.MostSeries, liveMetric(metric))
+	}
+	rejected, _ := s.Rejects.Since(0)
+	for _, entry := range rejected {
+		// Quoting shows the very bytes that are often the fault.
+		quoted := strconv.Quote(entry.Excerpt)
+		state.Rejected = append(state.Rejected, liveRejection{entry.Time.UnixMilli(), entry.Reason, entry.Detail, quoted[1 : len(quoted)-1]})
+	}
+
+	w.Header().Set("Content-Type", "application/json")
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	w.Header().Set("Cache-Control", "no-store")
+	_ = json.NewEncoder(w).Encode(state) //nolint:errchkjson // fails only if the viewer has gone
+}
+
+func describe(view aggregate.SeriesView) liveSeries {
+	series := liveSeries{Name: view.Name, Type: view.Type.String(), Latest: view.Latest}
+	if !view.SeenAt.IsZero() {
+		series.SeenAt = view.SeenAt.UnixMilli()
+	}
+	add := func(text string) { series.Tags = append(series.Tags, text[:min(len(text), tagBytesShown)]) }
+	if view.Overflow {
+		add("(overflow)")
+	}
+	for _, tag := range view.Tags {
+		if tag.Kind == batch.Bare {
+			add(tag.Key)
+		} else {
+			add(tag.Key + ":" + tag.Value)
+		}
+	}
+	for _, origin := range [][2]string{{"source.ip", view.SourceIP}, {"container.id", view.ContainerID}, {"kubernetes.pod.uid", view.PodUID}} {
+		if origin[1] != "" {
+			add(origin[0] + ":" + origin[1])
+		}
+	}
+	return series
+}

@@ -1,0 +1,73 @@
+package status
+
+import (
+	"fmt"
+	"io"
+	"net/http"
+	"strings"
+
+	"github.com/statsdbeat/statsdbeat/internal/aggregate"
+	"github.com/statsdbeat/statsdbeat/internal/reject"
+)
+
+// Source is where the routes get their answers. They ask only when someone asks them.
+type Source struct {
+	Snapshot   func() Snapshot
+	Aggregator *aggregate.Aggregator
+	Rejects    *reject.Log
+}
+
+// Routes maps patterns of [http.ServeMux] to handlers.
+func (s Source) Routes(live bool) map[string]http.HandlerFunc {
+	routes := map[string]http.HandlerFunc{
+		"GET /healthz": s.healthz,
+		"GET /readyz":  s.readyz,
+		"GET /metrics": s.metrics,
+	}
+	if live {
+		routes["GET /live"] = livePage
+		routes["GET /live/data"] = s.liveData
+	}
+	return routes
+}
+
+// Neither probe looks at the output: an outage is when the Beat is needed most.
+
+// healthz takes a snapshot, and so the Beat's main locks: a deadlock fails the probe.
+func (s Source) healthz(w http.ResponseWriter, _ *http.Request) {
+	s.Snapshot()
+	_, _ = io.WriteString(w, "ok\n")
+}
+
+func (s Source) readyz(w http.ResponseWriter, _ *http.Request) {
+	if !s.Snapshot().Receiving {
+		http.Error(w, "the sockets are not receiving", http.StatusServiceUnavailable)
+		return
+	}
+	_, _ = io.WriteString(w, "ok\n")
+}
+
+func (s Source) metrics(w http.ResponseWriter, _ *http.Request) {
+	w.Header().Set("Content-Type", "text/plain; version=0.0.4; charset=utf-8")
+	snapshot := s.Snapshot()
+	var family string
+	for _, metric := range snapshot.Metrics() {
+		name, labels, kind := prometheusName(metric.Name)
+		if name != family {
+			family = name
+			_, _ = fmt.Fprintf(w, "# HELP %s %s\n# TYPE %s %s\n", name, metric.Help, name, kind)
+		}
+		_, _ = fmt.Fprintf(w, "%s%s %d\n", name, labels, metric.Value)
+	}
+}
+
+func prometheusName(dotted string) (name, labels, kind string) {
+	if reason, isReason := strings.CutPrefix(dotted, rejectedPrefix); isReason {
+		return "statsdbeat_rejected_total", `{reason="` + reason + `"}`, "counter"
+	}
+	name, isGauge := strings.CutSuffix("statsdbeat_"+strings.ReplaceAll(dotted, ".", "_"), "_gauge")
+	if isGauge {
+		return name, "", "gauge"
+	}
+	return name + "_total", "", "counter"
+}
