@@ -1,0 +1,15 @@
+# The same layout as "go tool mage image", for those who prefer docker build.
+FROM golang:1.26 AS build
+WORKDIR /src
+COPY . .
+RUN CGO_ENABLED=0 go build -trimpath -ldflags "-s -w" -o /statsdbeat . && mkdir /state \
+ && install -D -m 644 deploy/image/statsdbeat.yml /config/statsdbeat.yml
+
+FROM scratch
+COPY --from=build /etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/
+COPY --from=build /statsdbeat /usr/bin/statsdbeat
+COPY --from=build --chown=65532:65532 /state /var/lib/statsdbeat
+COPY --from=build /config /etc/statsdbeat
+USER 65532:65532
+EXPOSE 8125/udp
+ENTRYPOINT ["/usr/bin/statsdbeat", "--environment=container", "--path.config=/etc/statsdbeat", "--path.home=/var/lib/statsdbeat"]

@@ -1,0 +1,122 @@
+package tests
+
+import (
+	"encoding/json"
+	"io"
+	"net/http"
+	"net/http/httptest"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/statsdbeat/statsdbeat/tests/harness"
+)
+
+type reference struct{ Type, ID, Name string }
+
+type savedObject struct {
+	Type, ID   string
+	References []reference
+	// Kibana wants the panels as JSON inside a string.
+	Attributes struct{ PanelsJSON string }
+}
+
+type lensPanel struct {
+	PanelIndex       string
+	EmbeddableConfig struct{ Attributes lensAttributes }
+}
+
+type lensAttributes struct {
+	References []reference
+	State      struct {
+		Query            struct{ Query string }
+		Visualization    json.RawMessage
+		DatasourceStates struct {
+			FormBased struct{ Layers map[string]lensLayer }
+		}
+	}
+}
+
+type lensLayer struct {
+	ColumnOrder []string
+	Columns     map[string]struct{ OperationType, SourceField string }
+}
+
+// importedObjects runs "setup --dashboards" against a stand-in for Kibana.
+func importedObjects(t *testing.T) (objects []savedObject) {
+	t.Helper()
+	uploads := make(chan []byte, 10)
+	mux := http.NewServeMux()
+	mux.HandleFunc("GET /api/status", func(w http.ResponseWriter, _ *http.Request) {
+		_, _ = io.WriteString(w, `{"version": {"number": "9.1.0"}}`)
+	})
+	mux.HandleFunc("POST /api/saved_objects/_import", func(w http.ResponseWriter, r *http.Request) {
+		if file, _, err := r.FormFile("file"); err == nil {
+			content, _ := io.ReadAll(file)
+			uploads <- content
+			_, _ = io.WriteString(w, `{"success": true}`)
+		}
+	})
+	kibana := httptest.NewServer(mux)
+	defer kibana.Close()
+
+	require.Contains(t, harness.NewBeat(t, "setup.kibana.host: "+kibana.URL).Run("setup", "--dashboards"), "Loaded dashboards")
+	close(uploads)
+	for upload := range uploads {
+		for line := range strings.Lines(string(upload)) {
+			objects = append(objects, savedObject{})
+			require.NoError(t, json.Unmarshal([]byte(line), &objects[len(objects)-1]))
+		}
+	}
+	return objects
+}
+
+func TestDashboardLoadsAndUsesOnlyMappedFields(t *testing.T) {
+	t.Parallel()
+	objects := importedObjects(t)
+	require.Len(t, objects, 2)
+	dataView, dashboard := objects[0], objects[1]
+	require.Equal(t, []string{"index-pattern", "dashboard"}, []string{dataView.Type, dashboard.Type})
+
+	var panels []lensPanel
+	require.NoError(t, json.Unmarshal([]byte(dashboard.Attributes.PanelsJSON), &panels))
+	var shown []string
+	for _, panel := range panels {
+		shown = append(shown, panel.PanelIndex)
+		lens := panel.EmbeddableConfig.Attributes
+		require.Len(t, lens.State.DatasourceStates.FormBased.Layers, 1)
+		for id, layer := range lens.State.DatasourceStates.FormBased.Layers {
+			name := "indexpattern-datasource-layer-" + id
+			require.Equal(t, []reference{{"index-pattern", dataView.ID, name}}, lens.References)
+			require.Contains(t, dashboard.References, reference{"index-pattern", dataView.ID, panel.PanelIndex + ":" + name})
+			requireSoundLayer(t, lens, layer)
+		}
+	}
+	require.Equal(t, []string{"counters", "gauges", "p99", "percentiles", "series", "events", "checks"}, shown)
+}
+
+func requireSoundLayer(t *testing.T, lens lensAttributes, layer lensLayer) {
+	t.Helper()
+	fields := harness.MappedFields(t)
+	typesFor := map[string][]string{
+		"terms": {"keyword"}, "last_value": {"keyword"}, "date_histogram": {"date"}, "percentile": {"histogram"},
+		"sum": {"double", "long"}, "average": {"double"}, "max": {"double", "date"},
+	}
+	queried, _, _ := strings.Cut(lens.State.Query.Query, ":")
+	require.Contains(t, fields, queried)
+	require.Len(t, layer.ColumnOrder, len(layer.Columns))
+	for id, column := range layer.Columns {
+		require.Contains(t, layer.ColumnOrder, id)
+		if !slices.Contains([]string{"count", "formula", "math", "time_range"}, column.OperationType) {
+			require.Contains(t, typesFor[column.OperationType], fields[column.SourceField].Type, "%+v", column)
+		}
+	}
+	used := regexp.MustCompile(`"(?:columnId|xAccessor|splitAccessor|accessors)":\[?"(\w+)"`).FindAllStringSubmatch(string(lens.State.Visualization), -1)
+	require.NotEmpty(t, used)
+	for _, column := range used {
+		require.Contains(t, layer.Columns, column[1])
+	}
+}

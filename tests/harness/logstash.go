@@ -1,0 +1,69 @@
+package harness
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"log"
+	"sync/atomic"
+	"testing"
+
+	lumberlog "github.com/elastic/go-lumber/log"
+	lumberjack "github.com/elastic/go-lumber/server/v2"
+	"github.com/stretchr/testify/require"
+)
+
+func init() {
+	lumberlog.Logger = log.New(io.Discard, "", 0)
+}
+
+// Logstash stands in for a pipeline that has a beats input and keeps _id.
+type Logstash struct {
+	store
+	tb             testing.TB
+	address        string
+	hangs, hanging atomic.Bool
+}
+
+// NewLogstash returns a stand-in that is down.
+func NewLogstash(tb testing.TB) *Logstash {
+	tb.Helper()
+	return &Logstash{tb: tb, address: FreeAddress(tb)}
+}
+
+// Config implements Output.
+func (l *Logstash) Config() string {
+	return fmt.Sprintf(`output.logstash: {hosts: [%q], backoff: {init: 20ms, max: 100ms}}`, l.address)
+}
+
+// Up implements Output.
+func (l *Logstash) Up() {
+	l.tb.Helper()
+	server, err := lumberjack.ListenAndServe(l.address)
+	require.NoError(l.tb, err)
+	l.tb.Cleanup(func() { _ = server.Close() })
+	go func() {
+		for batch := range server.ReceiveChan() {
+			if l.hangs.Load() {
+				l.hanging.Store(true)
+				continue
+			}
+			var documents Documents
+			if encoded, err := json.Marshal(batch.Events); err == nil && json.Unmarshal(encoded, &documents) == nil {
+				for _, document := range documents {
+					l.create(document)
+				}
+				batch.ACK()
+			}
+		}
+	}()
+}
+
+// Hang implements Output.
+func (l *Logstash) Hang(on bool) { l.hangs.Store(on) }
+
+// AwaitHanging implements Output.
+func (l *Logstash) AwaitHanging() {
+	l.tb.Helper()
+	Await(l.tb, "a batch to hang", l.hanging.Load)
+}

@@ -1,0 +1,140 @@
+package tests
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/statsdbeat/statsdbeat/tests/harness"
+)
+
+// sendBulky sends numbered lines of which about 1 KB is left after compression.
+func sendBulky(beat *harness.Beat, first, count int) {
+	random := rand.NewChaCha8([32]byte{})
+	padding := make([]byte, 1000)
+	beat.SendLines(count, func(i int) string {
+		_, _ = random.Read(padding)
+		return fmt.Sprintf("line:1|c|#n:%d,padding:%x", first+i, padding)
+	})
+}
+
+func fileSize(t *testing.T, path string) int64 {
+	t.Helper()
+	info, err := os.Stat(path)
+	require.NoError(t, err)
+	return info.Size()
+}
+
+func TestBacklogOnDiskDrainsInOrderAndGivesItsSpaceBack(t *testing.T) {
+	t.Parallel()
+	es := harness.NewElasticsearch(t)
+	beat := harness.NewBeat(t, es.Config(), rawMode, "queue.mem: {events: 64, flush.min_events: 32}",
+		"statsdbeat: {batch.max_events: 20, spool: {max_memory: 256KiB, after: 1h}}").Start()
+	sendBulky(beat, 0, 2000)
+	harness.Await(t, "memory to fall to its limit", func() bool { return beat.Stat("backlog.memory_bytes_gauge") <= 256<<10 })
+	require.Greater(t, fileSize(t, beat.SpoolPath()), int64(1<<20))
+
+	es.Up()
+	sendBulky(beat, 2000, 500)
+	require.Equal(t, numbers(0, 2500), harness.AwaitDocuments(t, es, 2500).Texts("labels.n"))
+	harness.Await(t, "the file to shrink", func() bool { return fileSize(t, beat.SpoolPath()) <= 256<<10 })
+	require.Zero(t, beat.Stat("batches.dropped"))
+}
+
+func TestFullSpoolDropsTheOldest(t *testing.T) {
+	t.Parallel()
+	const sent = 3000
+	beat := harness.NewBeat(t, harness.NewElasticsearch(t).Config(), rawMode, quickStop, "queue.mem: {events: 64, flush.min_events: 32}",
+		"statsdbeat: {batch.max_events: 20, spool: {max_size: 1MiB, after: 0}}").Start()
+	sendBulky(beat, 0, sent)
+	beat.AwaitStat("batches.dropped", 1)
+	beat.AwaitLog(`Dropped the \d+ oldest batches .* spool.max_size`)
+	beat.Stop()
+	require.LessOrEqual(t, fileSize(t, beat.SpoolPath()), int64(1<<20))
+	kept := harness.ParseDocuments(t, beat.Run("spool", "export")).Texts("labels.n")
+	require.Greater(t, len(kept), 500)
+	require.Equal(t, numbers(sent-len(kept), len(kept)), kept)
+}
+
+func TestDamagedSpoolIsSalvaged(t *testing.T) {
+	t.Parallel()
+	filler := harness.NewBeat(t, harness.NewElasticsearch(t).Config(), rawMode, quickStop, "statsdbeat.batch.max_events: 10").Start()
+	sendBulky(filler, 0, 300)
+	filler.Stop()
+	sound := harness.ReadFile(t, filler.SpoolPath())
+	middle := len(sound) / 2 &^ 4095
+
+	for name, c := range map[string]struct {
+		content string
+		least   int
+	}{
+		"empty":            {"", 0},
+		"text":             {strings.Repeat("not a spool\n", 5000), 0},
+		"truncated":        {sound[:middle], 100},
+		"head overwritten": {strings.Repeat("x", 8192) + sound[8192:], 300},
+		"page overwritten": {sound[:middle] + strings.Repeat("\xff", 4096) + sound[middle+4096:], 270},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			es := runningElasticsearch(t)
+			beat := harness.NewBeat(t, es.Config(), rawMode)
+			harness.WriteFile(t, beat.SpoolPath(), c.content)
+			require.Contains(t, beat.Fail("spool", "list"), "damaged")
+			beat.Start().Send("new:1|c")
+			beat.AwaitLog("the spool file is damaged.* it is kept as")
+			require.Equal(t, 1, beat.Stat("spool.damaged"))
+			beat.Stop()
+
+			require.Len(t, es.Documents().Named("new"), 1)
+			require.GreaterOrEqual(t, len(es.Documents().Named("line")), c.least)
+			kept, err := filepath.Glob(beat.SpoolPath() + ".damaged-*")
+			require.NoError(t, err)
+			require.Len(t, kept, 1)
+			require.Equal(t, c.content, harness.ReadFile(t, kept[0]))
+		})
+	}
+}
+
+func TestSpoolThatMustNotBeTouchedStopsStartUp(t *testing.T) {
+	t.Parallel()
+	const console = "output.console.enabled: true"
+	holder := harness.NewBeat(t, console).Start()
+	second := harness.NewBeat(t, console, "statsdbeat.spool.path: "+strconv.Quote(holder.SpoolPath()))
+	require.Contains(t, second.Fail(), "another process holds the spool")
+
+	future := harness.ReadFile(t, "testdata/spool/future.db")
+	beat := harness.NewBeat(t, console)
+	harness.WriteFile(t, beat.SpoolPath(), future)
+	for _, command := range [][]string{{"run"}, {"spool", "list"}, {"spool", "requeue"}} {
+		require.Contains(t, beat.Fail(command...), "run a newer statsdbeat")
+	}
+	require.Equal(t, future, harness.ReadFile(t, beat.SpoolPath()))
+}
+
+// Each format-N.db was written by a release, and must open whole in every later one.
+// format-N.jsonl is its export at that time.
+func TestEveryReleasedSpoolFormatOpensWhole(t *testing.T) {
+	t.Parallel()
+	files, err := filepath.Glob("testdata/spool/format-*.db")
+	require.NoError(t, err)
+	require.NotEmpty(t, files)
+	for _, file := range files {
+		es := runningElasticsearch(t)
+		beat := harness.NewBeat(t, es.Config(), harness.OneWindow, "statsdbeat.gauges.ttl: 0")
+		harness.WriteFile(t, beat.SpoolPath(), harness.ReadFile(t, file))
+		want := harness.ParseDocuments(t, harness.ReadFile(t, strings.TrimSuffix(file, ".db")+".jsonl"))
+		require.Equal(t, want, harness.ParseDocuments(t, beat.Run("spool", "export")))
+
+		beat.Run("spool", "requeue")
+		beat.Start().Send("saved.level:+1|g|#k:v")
+		beat.Stop()
+		require.Equal(t, want.Texts("@metadata._id"), es.Documents()[:len(want)].Texts("@metadata._id"))
+		es.Documents()[len(want):].Require(t, `{"statsd.name": "saved.level", "statsd.value": 43}`)
+	}
+}
