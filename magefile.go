@@ -1,0 +1,140 @@
+//go:build mage
+
+// Run a target with "go tool mage NAME".
+package main
+
+import (
+	"cmp"
+	"errors"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/magefile/mage/mg"
+	"github.com/magefile/mage/sh"
+
+	"github.com/statsdbeat/statsdbeat/internal/version"
+	"github.com/statsdbeat/statsdbeat/tests/external"
+)
+
+const buildTags = "integration,bench"
+
+func goRun(line string, more ...string) error {
+	return sh.RunV("go", append(strings.Fields(line), more...)...)
+}
+
+func install(software ...external.Software) error {
+	for _, each := range software {
+		if err := each.Install(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func integration(name string, software ...external.Software) error {
+	if err := install(software...); err != nil {
+		return err
+	}
+	return goRun("test -tags integration -count=1 -timeout 30m ./tests/" + name)
+}
+
+// Build makes ./statsdbeat.
+func Build() error { return goRun("build .") }
+
+// Test runs the tests that need only Go.
+func Test() error { return goRun("test -timeout 30m ./...") }
+
+// Race runs the project's packages' tests, and black-box tests of a binary built likewise, under the race detector.
+func Race() error {
+	if err := goRun("test -race ./config/... ./parser/... ./spool/... ./internal/..."); err != nil {
+		return err
+	}
+	return goRun("test -count=1 -timeout 30m ./tests -race-binary -run", "Datadog|Outage|Refused|Backlog|Readers|Probes|Prometheus|Processor")
+}
+
+// Lint builds and vets all the code, and runs golangci-lint on it.
+func Lint() error {
+	linter, err := sh.Output("go", "-C", "tools/lint", "tool", "-n", "golangci-lint")
+	if err != nil {
+		return err
+	}
+	return errors.Join(
+		goRun("build -tags "+buildTags+" ./..."), goRun("vet -tags "+buildTags+" ./... ./_meta"), goRun("vet magefile.go"), goRun("-C tools vet ./..."),
+		sh.RunV(linter, "run", "./...", "./_meta"), sh.RunV(linter, "run", "magefile.go"), sh.RunV("sh", "-c", `cd tools && "$0" run ./...`, linter))
+}
+
+// Clients tests against real clients and Etsy's server. It needs Node.js, Python, Java and Maven.
+func Clients() error {
+	return integration("clients", external.Node, external.Python, external.Java)
+}
+
+// Elasticsearch tests against a real server. It needs Java 17 or later, Maven and unzip.
+func Elasticsearch() error {
+	if os.Getenv("STATSDBEAT_TEST_ELASTICSEARCH") != "" {
+		return integration("elasticsearch")
+	}
+	return integration("elasticsearch", external.Elasticsearch)
+}
+
+// Kubernetes tests the manifests against a stand-in API server.
+func Kubernetes() error { return integration("kubernetes") }
+
+// Live tests the live page. It needs Chromium.
+func Live() error { return integration("live") }
+
+// Installed tests the archive, the .deb, the image and "go install", outside the checkout. It needs root.
+func Installed() error {
+	mg.SerialDeps(Package, Image)
+	return integration("release")
+}
+
+// Chaos stops and kills the Beat 200 times under a failing output.
+func Chaos() error {
+	return goRun("test -count=1 -timeout 60m -v -run TestChaos ./tests -chaos.rounds=200")
+}
+
+// Fuzz runs each fuzz target for ten minutes.
+func Fuzz() error {
+	for _, target := range []string{"FuzzParse ./parser", "FuzzFramer ./internal/listener", "FuzzDecodeRecord ./spool", "FuzzRecords ./internal/batch"} {
+		if err := goRun("test -run ^$ -fuzztime 10m -fuzzminimizetime 2s -fuzz " + target); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Bench measures the Beat beside its peers, into build/bench.txt and a plot. It needs Linux, two idle cores and Node.js.
+// BENCH chooses benchmarks by a regular expression.
+func Bench() error {
+	if err := errors.Join(install(external.Node, external.Exporter), os.MkdirAll("build", 0o750)); err != nil {
+		return err
+	}
+	results, err := os.Create(filepath.Join("build", "bench.txt"))
+	if err != nil {
+		return err
+	}
+	defer results.Close()
+	_, err = sh.Exec(nil, io.MultiWriter(os.Stdout, results), os.Stderr, "go", "test", "-tags", "bench", "-exec", "taskset -c 0",
+		"-run", "^$", "-bench", cmp.Or(os.Getenv("BENCH"), "."), "-benchtime", "1x", "-timeout", "2h", "./tests/bench")
+	if err != nil || os.Getenv("BENCH") != "" {
+		return err
+	}
+	return goRun("-C tools run ./plot ../build/bench.txt ../docs/images/performance.png")
+}
+
+// platforms can be narrowed with PLATFORMS.
+func platforms() []string {
+	return strings.Fields(cmp.Or(os.Getenv("PLATFORMS"), "linux/amd64 linux/arm64 darwin/arm64 windows/amd64"))
+}
+
+func release(what string) error {
+	return goRun("-C tools run ./release -root .. -version "+version.Number+" "+what, platforms()...)
+}
+
+// Package makes archives, .deb files and their checksums in build/dist.
+func Package() error { return release("package") }
+
+// Image makes a container image for each Linux platform in build/dist, for "docker load".
+func Image() error { return release("image") }

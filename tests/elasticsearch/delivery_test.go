@@ -1,0 +1,115 @@
+//go:build integration
+
+package elasticsearch
+
+import (
+	"crypto/sha256"
+	"encoding/pem"
+	"fmt"
+	"io"
+	"log"
+	"net/http/httptest"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/statsdbeat/statsdbeat/tests/harness"
+)
+
+const rawMode = "statsdbeat: {mode: raw, batch.max_wait: 50ms}"
+
+func sendOnes(beat *harness.Beat, count int) {
+	beat.SendLines(count, func(int) string { return "n:1|c" })
+}
+
+func (c *cluster) testRestarts(t *testing.T) {
+	s := c.newStream(t)
+	beat := harness.NewBeat(t, s.output, rawMode, "statsdbeat.spool.after: 0")
+
+	s.Inject(harness.StoreAndHang)
+	sendOnes(beat.Start(), 500)
+	s.AwaitHanging()
+	harness.Await(t, "all to be spooled", func() bool {
+		return beat.Stat("backlog.documents_gauge") == 500 && beat.Stat("batches.spooled") == beat.Stat("batches.sealed")
+	})
+	beat.Kill()
+	require.Positive(t, s.sum("n"), "the server has what the Beat will send again")
+	s.Inject(harness.NoFault)
+
+	acked := beat.Start().Stat("batches.acked")
+	sendOnes(beat, 30_000)
+	beat.AwaitStat("batches.acked", acked+2)
+	require.Positive(t, beat.Stat("backlog.documents_gauge"), "the stream must still be under way")
+	if c.server != nil {
+		c.server.stop()
+		sendOnes(beat, 500)
+		c.server.start()
+	} else { // another's cluster is not restarted, only cut off
+		s.Down()
+		sendOnes(beat, 500)
+		s.Up()
+	}
+	stopClean(t, beat)
+	require.InDelta(t, 31_000, s.sum("n"), 0)
+}
+
+func (c *cluster) testWriteBlock(t *testing.T) {
+	s := c.newStream(t)
+	beat := harness.NewBeat(t, s.output, rawMode).Start()
+	sendOnes(beat, 100)
+	beat.AwaitStat("batches.acked", 1)
+	s.call("PUT", "/{}/_settings", `{"index.blocks.write": true}`)
+	sendOnes(beat, 5000)
+	beat.AwaitStat("batches.set_aside", 1)
+	beat.Stop()
+	require.LessOrEqual(t, s.sum("n"), 100.0)
+
+	s.call("PUT", "/{}/_settings", `{"index.blocks.write": false}`)
+	beat.Run("spool", "requeue")
+	stopClean(t, beat.Start())
+	require.InDelta(t, 5100, s.sum("n"), 0)
+}
+
+func (c *cluster) testSecurity(t *testing.T) {
+	s := c.newStream(t)
+	harness.NewBeat(t, s.output).Run("setup", "--index-management")
+	front := httptest.NewUnstartedServer(c.handler)
+	front.Config.ErrorLog = log.New(io.Discard, "", 0)
+	front.StartTLS()
+	defer front.Close()
+	authority := harness.WriteFile(t, filepath.Join(t.TempDir(), "ca.crt"),
+		string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: front.Certificate().Raw})))
+	trusted := fmt.Sprintf("output.elasticsearch.ssl.certificate_authorities: [%q]", authority)
+
+	withKey := func(request string) string {
+		key := s.call("POST", "/_security/api_key", request)
+		return fmt.Sprintf("output.elasticsearch: {hosts: [%q], api_key: '%s:%s', backoff.max: 1s}\n%s", front.URL, key.Text("id"), key.Text("api_key"), s.naming())
+	}
+	// The manual's key and its two settings, and nothing more.
+	const writeOnly = "setup.template.enabled: false\nsetup.ilm.enabled: false\nstatsdbeat.shutdown_timeout: 60s"
+	writer := withKey(fromManual(t, "An API key with the least privileges"))
+	for i, trust := range []string{trusted, fmt.Sprintf("output.elasticsearch.ssl.ca_trusted_fingerprint: '%x'", sha256.Sum256(front.Certificate().Raw))} {
+		beat := harness.NewBeat(t, writer, writeOnly, trust).Start()
+		beat.Send(fmt.Sprintf("n:1|c|#new_key_%d:v", i))
+		stopClean(t, beat)
+	}
+	require.InDelta(t, 2, s.sum("n"), 0)
+
+	for logged, config := range map[string]string{
+		"x509: certificate signed by unknown authority": "",
+		"401 Unauthorized": trusted + "\noutput.elasticsearch.api_key: 'id:wrong'",
+	} {
+		beat := harness.NewBeat(t, writer, rawMode, config).Start()
+		beat.Send("n:1|c")
+		beat.AwaitLog(logged)
+	}
+
+	// A key for the wrong indices connects, and each document is refused.
+	beat := harness.NewBeat(t, withKey(strings.ReplaceAll(fromManual(t, "An API key with the least privileges"), "statsdbeat-*", "other-*")), writeOnly, trusted, rawMode).Start()
+	harness.Await(t, "a batch to be set aside", func() bool {
+		beat.Send("refused:1|c")
+		return beat.Stat("batches.set_aside") > 0
+	})
+}
