@@ -1,0 +1,34 @@
+# An application that sends through the unix socket of the Beat on its own node.
+apiVersion: v1
+kind: Pod
+metadata:
+  name: statsd-unix-example
+spec:
+  containers:
+    - name: app
+      image: python:3.13-alpine
+      env:
+        - {name: STATSD_SOCKET, value: /run/statsdbeat/statsd.sock}
+        - name: POD_UID
+          valueFrom: {fieldRef: {fieldPath: metadata.uid}}
+        # A unix socket has no source address, so the line names the pod. Datadog's clients send this variable by themselves.
+        - {name: DD_EXTERNAL_ENV, value: "pu-$(POD_UID)"}
+      volumeMounts:
+        # The folder, not the file: the Beat makes a new file at each start.
+        - {name: statsd, mountPath: /run/statsdbeat, readOnly: true}
+      command:
+        - python3
+        - -c
+        - |
+          import os, socket, time
+          line = f"example.ticks:1|c|#via:unix|e:{os.environ['DD_EXTERNAL_ENV']}".encode()
+          sender = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
+          while True:
+              try:
+                  sender.sendto(line, os.environ["STATSD_SOCKET"])
+              except OSError as error:
+                  print("the Beat is away:", error, flush=True)
+              time.sleep(1)
+  volumes:
+    - name: statsd
+      hostPath: {path: /run/statsdbeat, type: DirectoryOrCreate}

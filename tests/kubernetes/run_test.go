@@ -1,0 +1,155 @@
+//go:build integration
+
+package kubernetes
+
+import (
+	"encoding/base64"
+	"encoding/json"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+	appsv1 "k8s.io/api/apps/v1"
+	corev1 "k8s.io/api/core/v1"
+	rbacv1 "k8s.io/api/rbac/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/types"
+
+	"github.com/statsdbeat/statsdbeat/tests/harness"
+)
+
+const node = "node-1"
+
+// environment resolves a container's variables as the kubelet does. known has field paths and "secret/key" names.
+func environment(container corev1.Container, known map[string]string) map[string]string {
+	variables := map[string]string{}
+	for _, variable := range container.Env {
+		value, found := variable.Value, true
+		for name, earlier := range variables {
+			value = strings.ReplaceAll(value, "$("+name+")", earlier)
+		}
+		if from := variable.ValueFrom; from != nil && from.FieldRef != nil {
+			value, found = known[from.FieldRef.FieldPath]
+		} else if from != nil {
+			value, found = known[from.SecretKeyRef.Name+"/"+from.SecretKeyRef.Key]
+		}
+		if found {
+			variables[variable.Name] = value
+		}
+	}
+	return variables
+}
+
+// commandOf makes a container's process, with its paths and addresses moved.
+func commandOf(entrypoint []string, container corev1.Container, known map[string]string, moved *strings.Replacer) *exec.Cmd {
+	line := slices.Concat(entrypoint, container.Command, container.Args)
+	for i := range line {
+		line[i] = moved.Replace(line[i])
+	}
+	command := exec.Command(line[0], line[1:]...)
+	command.Env = []string{"PATH=" + os.Getenv("PATH")}
+	for name, value := range environment(container, known) {
+		command.Env = append(command.Env, name+"="+moved.Replace(value))
+	}
+	return command
+}
+
+// apiServer serves the pods of one node, and fails the test for a request that the role does not allow.
+func apiServer(t *testing.T, role *rbacv1.ClusterRole, pods []corev1.Pod) (kubeconfig string) {
+	t.Helper()
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Content-Type", "application/json")
+		resource, query := strings.TrimPrefix(r.URL.Path, "/api/v1/"), r.URL.Query()
+		verb := map[bool]string{false: "list", true: "watch"}[query.Get("watch") == "true"]
+		allowed := slices.ContainsFunc(role.Rules, func(rule rbacv1.PolicyRule) bool {
+			return slices.Contains(rule.Resources, resource) && slices.Contains(rule.Verbs, verb)
+		})
+		switch {
+		case r.URL.Path == "/version":
+			_, _ = io.WriteString(w, `{"major": "1", "minor": "35", "gitVersion": "v1.35.0"}`)
+		case !allowed || r.Method != http.MethodGet:
+			t.Errorf("the role does not allow %s %s", r.Method, r.URL)
+			w.WriteHeader(http.StatusForbidden)
+		case query.Has("sendInitialEvents"):
+			w.WriteHeader(http.StatusUnprocessableEntity) // the client then lists
+		case verb == "watch":
+			_ = http.NewResponseController(w).Flush()
+			<-r.Context().Done()
+		case resource == "pods" && query.Get("fieldSelector") == "spec.nodeName="+node:
+			_ = json.NewEncoder(w).Encode(corev1.PodList{TypeMeta: metav1.TypeMeta{APIVersion: "v1", Kind: "PodList"}, Items: pods})
+		default:
+			_, _ = io.WriteString(w, `{"items": []}`)
+		}
+	}))
+	t.Cleanup(server.Close)
+	return harness.WriteFile(t, filepath.Join(t.TempDir(), "kubeconfig"), fmt.Sprintf(
+		`{"apiVersion": "v1", "kind": "Config", "current-context": "c", "contexts": [{"name": "c", "context": {"cluster": "c"}}],
+		  "clusters": [{"name": "c", "cluster": {"server": %q}}]}`, server.URL))
+}
+
+func scheduled(pod *corev1.Pod, uid, ip string) corev1.Pod {
+	pod.Namespace, pod.UID, pod.Labels = "shop", types.UID(uid), map[string]string{"app.kubernetes.io/name": "example"}
+	pod.Spec.NodeName, pod.Status.PodIP = node, ip
+	return *pod
+}
+
+func TestDaemonSetNamesTheSendersPod(t *testing.T) {
+	objects := kustomize(t)
+	container := only[*appsv1.DaemonSet](t, objects).Spec.Template.Spec.Containers[0]
+	pods := []corev1.Pod{scheduled(example(t, "udp.yaml"), "uid-1", "127.0.0.1"), scheduled(example(t, "unix.yaml"), "uid-2", "127.0.0.9")}
+	es := harness.NewElasticsearch(t)
+	es.RequireAuthorization("ApiKey " + base64.StdEncoding.EncodeToString([]byte("id:secret")))
+
+	root := harness.TempDir(t)
+	_, port, _ := net.SplitHostPort(harness.FreeAddress(t))
+	moves := []string{"/usr/bin/statsdbeat", harness.Binary(t), "0.0.0.0", "127.0.0.1", "8125", port, "5066", "0"}
+	for _, mount := range container.VolumeMounts {
+		moves = append(moves, mount.MountPath, filepath.Join(root, mount.Name))
+	}
+	moved := strings.NewReplacer(moves...)
+	harness.WriteFile(t, moved.Replace("/etc/statsdbeat/statsdbeat.yml"), moved.Replace(only[*corev1.ConfigMap](t, objects).Data["statsdbeat.yml"]))
+	known := map[string]string{"spec.nodeName": node, "status.hostIP": "127.0.0.1", "statsdbeat/host": es.URL(), "statsdbeat/api_key": "id:secret"}
+	kubeconfig := apiServer(t, only[*rbacv1.ClusterRole](t, objects), pods)
+	start := func() *harness.Beat {
+		command := commandOf(harness.DockerfileEntrypoint(t), container, known, moved)
+		// In a cluster, the service account says where the API server is.
+		command.Env = append(command.Env, "KUBECONFIG="+kubeconfig)
+		return harness.StartCommand(t, command)
+	}
+
+	// The first pod meets an outage, so the documents arrive by the second one's replay.
+	beat := start()
+	for i, pod := range pods {
+		known["metadata.uid"] = string(pod.UID)
+		sender := harness.Spawn(t, commandOf(nil, pod.Spec.Containers[0], known, moved))
+		beat.AwaitStat("series.active_gauge", i+1)
+		sender.Kill()
+	}
+	beat.Send("stranger:1|c|e:pu-unknown")
+	for path, want := range map[string]int{
+		container.StartupProbe.HTTPGet.Path: http.StatusOK, container.ReadinessProbe.HTTPGet.Path: http.StatusOK,
+		container.LivenessProbe.HTTPGet.Path: http.StatusOK, "/metrics": http.StatusOK, "/live": http.StatusNotFound,
+	} {
+		status, _ := beat.Get(path)
+		require.Equal(t, want, status, path)
+	}
+	beat.Stop()
+	es.Up()
+	start().Stop()
+
+	documents := es.Documents()
+	documents.Require(t,
+		`{"labels.via": "udp", "kubernetes.pod.name": "statsd-udp-example", "kubernetes.namespace": "shop", "host.name": "node-1"}`,
+		`{"labels.via": "unix", "kubernetes.pod.name": "statsd-unix-example", "kubernetes.namespace": "shop", "kubernetes.pod.uid": "uid-2"}`,
+		`{"statsd.name": "stranger", "kubernetes": {"pod": {"uid": "unknown"}}}`)
+	harness.MappedFields(t).RequireCovers(t, documents)
+}

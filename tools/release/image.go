@@ -1,0 +1,81 @@
+package main
+
+import (
+	"bytes"
+	"encoding/pem"
+	"fmt"
+	"io"
+	"path/filepath"
+
+	imagename "github.com/google/go-containerregistry/pkg/name"
+	v1 "github.com/google/go-containerregistry/pkg/v1"
+	"github.com/google/go-containerregistry/pkg/v1/empty"
+	"github.com/google/go-containerregistry/pkg/v1/mutate"
+	"github.com/google/go-containerregistry/pkg/v1/tarball"
+	"golang.org/x/crypto/x509roots/fallback/bundle"
+)
+
+const imageUser = 65532
+
+// writeImage and the Dockerfile make the same layout; a test holds their entry points together.
+func writeImage(t target) error {
+	if t.os != "linux" {
+		return nil
+	}
+	binary, err := t.build()
+	if err != nil {
+		return err
+	}
+	layer, err := imageLayer(binary)
+	if err != nil {
+		return err
+	}
+	image, err := mutate.ConfigFile(empty.Image, &v1.ConfigFile{
+		OS: t.os, Architecture: t.arch, RootFS: v1.RootFS{Type: "layers"},
+		Config: v1.Config{
+			Entrypoint:   []string{"/usr/bin/statsdbeat", "--environment=container", "--path.config=/etc/statsdbeat", "--path.home=/var/lib/statsdbeat"},
+			User:         fmt.Sprintf("%d:%[1]d", imageUser),
+			ExposedPorts: map[string]struct{}{"8125/udp": {}},
+			Labels:       map[string]string{"org.opencontainers.image.version": t.version, "org.opencontainers.image.licenses": "Apache-2.0"},
+		},
+	})
+	if err == nil {
+		image, err = mutate.AppendLayers(image, layer)
+	}
+	if err != nil {
+		return err
+	}
+	tag, err := imagename.NewTag(name + ":" + t.version)
+	if err != nil {
+		return err
+	}
+	return tarball.WriteToFile(filepath.Join(distribution, t.String()+".image.tar"), tag, image)
+}
+
+func imageLayer(binary string) (v1.Layer, error) {
+	var entries []entry
+	for _, folder := range []string{"etc/", "etc/ssl/", "etc/ssl/certs/", "etc/statsdbeat/", "usr/", "usr/bin/", "var/", "var/lib/"} {
+		entries = append(entries, entry{path: folder, mode: 0o755})
+	}
+	var files bytes.Buffer
+	err := writeTar(&files, append(entries,
+		entry{path: "var/lib/statsdbeat/", mode: 0o750, owner: imageUser},
+		entry{path: "etc/ssl/certs/ca-certificates.crt", mode: 0o644, content: rootCertificates()},
+		entry{path: "etc/statsdbeat/statsdbeat.yml", mode: 0o644, source: "deploy/image/statsdbeat.yml"},
+		entry{path: "usr/bin/statsdbeat", mode: 0o755, source: binary}))
+	if err != nil {
+		return nil, err
+	}
+	return tarball.LayerFromOpener(func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(files.Bytes())), nil }, tarball.WithCompressedCaching)
+}
+
+// rootCertificates are Mozilla's, not the build machine's, which may trust private authorities.
+func rootCertificates() (certificates []byte) {
+	for root := range bundle.Roots() {
+		// A PEM file cannot carry a root's constraints, such as a date after which it is distrusted.
+		if root.Constraint == nil {
+			certificates = append(certificates, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: root.Certificate})...)
+		}
+	}
+	return certificates
+}
