@@ -10,6 +10,8 @@ COPY --from=build /etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/
 COPY --from=build /statsdbeat /usr/bin/statsdbeat
 COPY --from=build --chown=65532:65532 /state /var/lib/statsdbeat
 COPY --from=build /config /etc/statsdbeat
+# libbeat does not start without it.
+COPY deploy/image/os-release /etc/os-release
 USER 65532:65532
 EXPOSE 8125/udp
 ENTRYPOINT ["/usr/bin/statsdbeat", "--environment=container", "--path.config=/etc/statsdbeat", "--path.home=/var/lib/statsdbeat"]

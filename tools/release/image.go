@@ -61,6 +61,8 @@ func imageLayer(binary string) (v1.Layer, error) {
 	err := writeTar(&files, append(entries,
 		entry{path: "var/lib/statsdbeat/", mode: 0o750, owner: imageUser},
 		entry{path: "etc/ssl/certs/ca-certificates.crt", mode: 0o644, content: rootCertificates()},
+		// libbeat does not start without it.
+		entry{path: "etc/os-release", mode: 0o644, source: "deploy/image/os-release"},
 		entry{path: "etc/statsdbeat/statsdbeat.yml", mode: 0o644, source: "deploy/image/statsdbeat.yml"},
 		entry{path: "usr/bin/statsdbeat", mode: 0o755, source: binary}))
 	if err != nil {
