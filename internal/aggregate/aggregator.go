@@ -36,11 +36,13 @@ func New(cfg config.Config, workers int, emitNow Emit, rejects *reject.Log) *Agg
 	a := &Aggregator{cfg: cfg, rejects: rejects, emitNow: emitNow}
 	a.table.init(cfg.Limits)
 	for range workers {
-		a.workers = append(a.workers, &Worker{
+		w := &Worker{
 			aggregator: a,
 			parser:     parser.Parser{Dialect: cfg.Dialect, BareNames: cfg.BareNames},
 			rules:      ruleCache{rules: cfg.Rules},
-		})
+		}
+		w.templates.reset()
+		a.workers = append(a.workers, w)
 	}
 	return a
 }

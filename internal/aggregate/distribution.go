@@ -41,10 +41,10 @@ type folded struct {
 	totals totals
 }
 
-func (d *distribution) add(value, weight float64, bins []float64) {
-	if len(d.values) == cap(d.values) {
-		d.makeRoom(weight, bins)
-	}
+func (d *distribution) isFull() bool { return len(d.values) == cap(d.values) }
+
+// add needs room, which makeRoom gives.
+func (d *distribution) add(value, weight float64) {
 	if weight != d.weight && d.weights == nil {
 		d.weights = slices.Repeat([]float64{d.weight}, len(d.values))
 	}

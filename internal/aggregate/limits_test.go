@@ -59,6 +59,6 @@ func TestCachesAreBounded(t *testing.T) {
 		r.send(fmt.Sprintf("n.%d:1|c|#id:%d", i, i))
 	}
 	require.Less(t, len(r.workers[0].rules.byName), lines)
-	require.LessOrEqual(t, len(r.workers[0].templates.byKey), r.table.templateLimit())
+	require.LessOrEqual(t, r.workers[0].templates.count, r.table.templateLimit())
 	require.Equal(t, []string{fmt.Sprint("n=", lines)}, r.window())
 }

@@ -6,7 +6,7 @@ import (
 	"github.com/statsdbeat/statsdbeat/parser"
 )
 
-// series is one name, type, set of tags and origin. What a sample touches comes first, to share a cache line.
+// series is one name, type, set of tags and origin. What a sample touches is in the first two cache lines.
 type series struct {
 	mu sync.Mutex
 	// removed is set once the series has left the table.
@@ -22,14 +22,16 @@ type series struct {
 	// value is a counter's sum in the open window, or a gauge's level.
 	value float64
 	// latest is the last value sent, for those who look.
-	latest  float64
-	samples distribution
+	latest   float64
+	samples  distribution
+	identity string
 
 	members *memberSet
 	// seenAt is the end of the last closed window that had a sample, in Unix milliseconds.
-	seenAt   int64
-	identity string
-	bins     []float64
+	seenAt int64
+	bins   []float64
+	// The padding makes three cache lines, to which the allocator then aligns it.
+	_ [24]byte
 }
 
 // add needs the series' lock. A raw sample changes only a gauge's level.
@@ -51,7 +53,10 @@ func (s *series) add(sample *parser.Sample, window int64, raw bool) {
 		}
 		s.members.add(sample.Member)
 	default:
-		s.samples.add(sample.Value, 1/sample.Rate, s.bins)
+		if s.samples.isFull() {
+			s.samples.makeRoom(1/sample.Rate, s.bins)
+		}
+		s.samples.add(sample.Value, 1/sample.Rate)
 	}
 }
 

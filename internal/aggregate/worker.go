@@ -1,7 +1,6 @@
 package aggregate
 
 import (
-	"bytes"
 	"errors"
 	"net/netip"
 	"sync"
@@ -22,6 +21,7 @@ type Worker struct {
 
 	mu        sync.Mutex
 	parser    parser.Parser
+	stage     stage
 	templates templates
 	rules     ruleCache
 	// source is the sender of the lines in hand, if series are told apart by it.
@@ -42,21 +42,26 @@ func (w *Worker) Lines(data []byte, source netip.Addr) {
 	w.begin(source)
 	var accepted int64
 	for len(data) > 0 {
-		line := data
-		if end := bytes.IndexByte(data, '\n'); end >= 0 {
-			line, data = data[:end], data[end+1:]
-		} else {
-			data = nil
-		}
-		if err := w.take(line); err == nil {
-			accepted++
-		} else if rejection, isRejection := errors.AsType[*parser.Rejection](err); isRejection {
-			w.aggregator.rejects.Add(rejection, line)
-		} else if !errors.Is(err, parser.ErrBlank) {
-			w.ignored.Add(1)
+		var lines []stagedLine
+		lines, data = w.stage.next(data)
+		w.templates.prefetch(lines)
+		for i := range lines {
+			if err := w.take(&lines[i]); err == nil {
+				accepted++
+			} else {
+				w.countOut(lines[i].text, err)
+			}
 		}
 	}
 	w.accepted.Add(accepted)
+}
+
+func (w *Worker) countOut(line []byte, outcome error) {
+	if rejection, isRejection := errors.AsType[*parser.Rejection](outcome); isRejection {
+		w.aggregator.rejects.Add(rejection, line)
+	} else if !errors.Is(outcome, parser.ErrBlank) {
+		w.ignored.Add(1)
+	}
 }
 
 // Explain takes one line like [Worker.Lines], but returns its outcome instead of counting it.
@@ -64,7 +69,7 @@ func (w *Worker) Explain(line []byte, source netip.Addr) error {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.begin(source)
-	return w.take(line)
+	return w.takeUnknown(&stagedLine{text: line})
 }
 
 func (w *Worker) begin(source netip.Addr) {
@@ -72,6 +77,7 @@ func (w *Worker) begin(source netip.Addr) {
 	if w.aggregator.cfg.SourceIP {
 		w.source = source
 	}
+	w.stage.setSender(w.source)
 }
 
 func (w *Worker) now() int64 {
@@ -82,26 +88,23 @@ func (w *Worker) now() int64 {
 }
 
 // take is the hot path: a line that differs from a known one only in its value needs one look-up.
-func (w *Worker) take(line []byte) error {
-	head, value, tail, splits := parser.Split(line)
-	if splits {
-		if known := w.templates.find(head, tail, w.source); known != nil {
-			sample := parser.Sample{Type: known.sampleType, Rate: known.rate}
-			if w.parser.Value(&sample, value) {
-				if known.series == nil {
-					return ErrDropped
-				}
-				if w.apply(known.route, &sample) {
-					return nil
-				}
+func (w *Worker) take(line *stagedLine) error {
+	if known := w.templates.find(line.key, line.hash); known.keyLength != 0 {
+		sample := parser.Sample{Type: known.sampleType, Rate: known.rate}
+		if w.parser.Value(&sample, line.value) {
+			if known.series == nil {
+				return ErrDropped
+			}
+			if w.apply(route{known.series, known.raw}, &sample) {
+				return nil
 			}
 		}
 	}
-	return w.takeUnknown(line, splits)
+	return w.takeUnknown(line)
 }
 
-func (w *Worker) takeUnknown(text []byte, splits bool) error {
-	line, err := w.parser.Parse(text)
+func (w *Worker) takeUnknown(staged *stagedLine) error {
+	line, err := w.parser.Parse(staged.text)
 	if err != nil {
 		return err
 	}
@@ -122,8 +125,9 @@ func (w *Worker) takeUnknown(text []byte, splits bool) error {
 		}
 	}
 	// A folded line is not remembered: it gets a series of its own once there is room.
-	if splits && line.Templated && refused == nil && (to.series == nil || !to.series.overflow) {
-		w.templates.remember(template{to, line.Samples[0].Rate, line.Samples[0].Type}, w.aggregator.table.templateLimit())
+	if staged.key != nil && line.Templated && refused == nil && (to.series == nil || !to.series.overflow) {
+		known := template{series: to.series, raw: to.raw, rate: line.Samples[0].Rate, sampleType: line.Samples[0].Type}
+		w.templates.remember(staged.key, known, w.aggregator.table.templateLimit())
 	}
 	if refused == nil && !accepted {
 		return ErrDropped
