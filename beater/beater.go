@@ -24,6 +24,9 @@ import (
 	"github.com/statsdbeat/statsdbeat/internal/reject"
 )
 
+// documentsPerTurn, about a millisecond of work, are sealed or published before the sockets get their turn.
+const documentsPerTurn = 64
+
 type statsdbeat struct {
 	cfg config.Config
 	log *logp.Logger
@@ -84,14 +87,14 @@ func (s *statsdbeat) Run(b *beat.Beat) error {
 		return err
 	}
 	gauges := restoreGauges(s.aggregator, s.ledger, s.log)
-	windows := newWindows(s.cfg, s.aggregator, s.sealer, s.ledger)
+	windows := newWindows(s.cfg, s.aggregator, s.sealer, s.ledger, sockets.Yield)
 	notices := &notices{beat: s}
 
 	stopDelivery := inBackground(s.ledger.Run)
 	// Not waited for: it may be stuck in a full queue until the pipeline disconnects.
 	publishing, stopPublishing := context.WithCancel(context.Background())
 	defer stopPublishing()
-	go output.publish(publishing)
+	go output.publish(publishing, sockets.Yield)
 	stopTimers := inBackground(windows.run, gauges.run, notices.run)
 	s.serve(sockets)
 

@@ -60,17 +60,17 @@ func warnOfSlowFlush(b *beat.Beat, log *logp.Logger) {
 	}
 }
 
-func (o *output) publish(ctx context.Context) {
+func (o *output) publish(ctx context.Context, yield func()) {
 	for {
 		next, err := o.ledger.Next(ctx)
 		if err != nil {
 			return
 		}
-		o.publishBatch(next)
+		o.publishBatch(next, yield)
 	}
 }
 
-func (o *output) publishBatch(next spool.Batch) {
+func (o *output) publishBatch(next spool.Batch, yield func()) {
 	batchID := uuid.UUID(next.ID).String()
 	position := 0
 	// The ledger hands out only batches that decode.
@@ -80,7 +80,9 @@ func (o *output) publishBatch(next spool.Batch) {
 			Meta:      mapstr.M{events.FieldMetaID: document.ID(batchID, position)},
 			Fields:    o.documents.Fields(record, batchID),
 		})
-		position++
+		if position++; position%documentsPerTurn == 0 {
+			yield()
+		}
 	}
 }
 

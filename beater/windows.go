@@ -9,11 +9,7 @@ import (
 	"github.com/statsdbeat/statsdbeat/internal/batch"
 )
 
-const (
-	// roomCheckRecords is how many records are sealed between two looks at the ledger's memory.
-	roomCheckRecords = 64
-	maxRoomWait      = 5 * time.Second
-)
+const maxRoomWait = 5 * time.Second
 
 // windows closes a window at each multiple of the period on the wall clock.
 type windows struct {
@@ -21,11 +17,12 @@ type windows struct {
 	aggregator *aggregate.Aggregator
 	sealer     *batch.Sealer
 	ledger     *batch.Ledger
+	yield      func()
 	start      time.Time
 }
 
-func newWindows(cfg config.Config, aggregator *aggregate.Aggregator, sealer *batch.Sealer, ledger *batch.Ledger) *windows {
-	return &windows{cfg.Period, aggregator, sealer, ledger, aggregate.WindowStart(time.Now(), cfg.Period)}
+func newWindows(cfg config.Config, aggregator *aggregate.Aggregator, sealer *batch.Sealer, ledger *batch.Ledger, yield func()) *windows {
+	return &windows{cfg.Period, aggregator, sealer, ledger, yield, aggregate.WindowStart(time.Now(), cfg.Period)}
 }
 
 func (w *windows) run(ctx context.Context) {
@@ -53,7 +50,8 @@ func (w *windows) run(ctx context.Context) {
 func (w *windows) close(patience context.Context, now time.Time) {
 	records := 0
 	w.aggregator.CloseWindow(w.start, now, func(identity string, m *batch.Measurement) {
-		if records++; records%roomCheckRecords == 0 {
+		if records++; records%documentsPerTurn == 0 {
+			w.yield()
 			w.ledger.WaitForRoom(patience)
 		}
 		w.sealer.Add(identity, m)

@@ -66,6 +66,9 @@ type Group struct {
 	bound    []config.Address
 	handlers []Handler
 	serving  sync.WaitGroup
+	readers  int
+	// busy counts the readers that have datagrams in hand.
+	busy atomic.Int64
 	// drainBy is nil until the stop.
 	drainBy atomic.Pointer[time.Time]
 
@@ -82,7 +85,7 @@ type Stats struct {
 
 // Bind opens every address or none. What arrives waits in the kernel until [Group.Serve].
 func Bind(cfg config.Config, rejects *reject.Log, log Logger) (*Group, error) {
-	g := &Group{cfg: cfg, log: log, rejects: rejects, errorLog: rate.Sometimes{Interval: time.Minute}}
+	g := &Group{cfg: cfg, log: log, rejects: rejects, readers: Readers(cfg), errorLog: rate.Sometimes{Interval: time.Minute}}
 	for _, address := range cfg.Listen {
 		if err := g.bind(address); err != nil {
 			g.Close()

@@ -1,38 +1,27 @@
 package listener
 
 import (
-	"errors"
 	"net/netip"
-	"sync"
 	"syscall"
-	"time"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
 
-// batchBytes is the address space for one read's datagrams. Only the pages that they fill use memory.
-const batchBytes = 4 << 20
+// inboxBytes is the address space for one call's datagrams. Only the pages that they fill use memory.
+const inboxBytes = 4 << 20
 
-// batchSocket reads many datagrams a call. Its descriptor is kept out of Go's
-// poller, which would wake a thread for every datagram, also during a pause.
-type batchSocket struct {
-	group *Group
-	fd    int
-	// stopFD becomes readable at a stop.
-	stopFD        int
-	datagramBytes int
+// inbox takes many datagrams in one system call.
+type inbox struct {
+	// buffer is outside the heap, so that the collector does not take it as a reason to let the heap grow.
 	buffer        []byte
-	// pause follows each emptying of the socket, if the buffer is large enough to allow one.
-	pause time.Duration
-	// refusesWhenStopping makes senders get an error in place of having a datagram lost.
-	refusesWhenStopping bool
+	datagramBytes int
+	headers       []mmsghdr
+	senders       []unix.RawSockaddrAny
 
-	// mu guards the drop count, and fd against closing.
-	mu        sync.Mutex
-	closed    bool
-	dropped   int64
-	lastDrops uint32
+	// count and errno are the result of the last call.
+	count int
+	errno syscall.Errno
 }
 
 // mmsghdr is the kernel's struct, which package unix lacks.
@@ -41,88 +30,61 @@ type mmsghdr struct {
 	length uint32
 }
 
-// newBatchSocket duplicates the descriptor of conn, which the caller then closes.
-func newBatchSocket(g *Group, conn syscall.Conn, datagramBytes int) (*batchSocket, error) {
-	s := &batchSocket{group: g, datagramBytes: datagramBytes}
-	raw, err := conn.SyscallConn()
+func newInbox(datagramBytes int, withSenders bool) (*inbox, error) {
+	buffer, err := unix.Mmap(-1, 0, inboxBytes, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_ANON|unix.MAP_PRIVATE)
 	if err != nil {
 		return nil, err
 	}
-	var dupErr error
-	err = raw.Control(func(fd uintptr) { s.fd, dupErr = unix.FcntlInt(fd, unix.F_DUPFD_CLOEXEC, 0) })
-	if err = errors.Join(err, dupErr); err != nil {
-		return nil, err
+	_ = unix.Madvise(buffer, unix.MADV_NOHUGEPAGE) // only a hint
+	slots := inboxBytes / datagramBytes
+	b := &inbox{buffer: buffer, datagramBytes: datagramBytes, headers: make([]mmsghdr, slots), senders: make([]unix.RawSockaddrAny, slots)}
+	vectors := make([]unix.Iovec, slots)
+	for i := range b.headers {
+		vectors[i].Base = &buffer[i*datagramBytes]
+		vectors[i].SetLen(datagramBytes)
+		header := &b.headers[i].header
+		header.Iov = &vectors[i]
+		header.SetIovlen(1)
+		if withSenders {
+			header.Name, header.Namelen = (*byte)(unsafe.Pointer(&b.senders[i])), unix.SizeofSockaddrAny //nolint:gosec // the kernel takes pointers
+		}
 	}
-	if s.stopFD, err = unix.Eventfd(0, unix.EFD_CLOEXEC); err != nil {
-		return nil, errors.Join(err, unix.Close(s.fd))
-	}
-	// Outside the heap, so that the collector does not take it as a reason to let the heap grow.
-	if s.buffer, err = unix.Mmap(-1, 0, batchBytes, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_ANON|unix.MAP_PRIVATE); err != nil {
-		return nil, errors.Join(err, unix.Close(s.fd), unix.Close(s.stopFD))
-	}
-	_ = unix.Madvise(s.buffer, unix.MADV_NOHUGEPAGE)
-	return s, nil
+	return b, nil
 }
 
-//nolint:gosec // the kernel's interface takes pointers
-func (s *batchSocket) serve(handler Handler) {
-	unpacker := unpacker{group: s.group, handler: handler}
-	headers := make([]mmsghdr, batchBytes/s.datagramBytes)
-	vectors := make([]unix.Iovec, len(headers))
-	senders := make([]unix.RawSockaddrAny, len(headers))
-	for i := range headers {
-		vectors[i].Base = &s.buffer[i*s.datagramBytes]
-		vectors[i].SetLen(s.datagramBytes)
-		headers[i].header.Iov = &vectors[i]
-		headers[i].header.SetIovlen(1)
-		if s.group.cfg.SourceIP {
-			headers[i].header.Name, headers[i].header.Namelen = (*byte)(unsafe.Pointer(&senders[i])), unix.SizeofSockaddrAny
-		}
+// receive does not wait, and reports false if the socket is empty.
+func (b *inbox) receive(fd uintptr) bool {
+	// The call cannot block, so the scheduler need not hear of it.
+	count, _, errno := unix.RawSyscall6(unix.SYS_RECVMMSG, fd,
+		uintptr(unsafe.Pointer(&b.headers[0])), uintptr(len(b.headers)), unix.MSG_DONTWAIT, 0, 0) //nolint:gosec // the kernel takes pointers
+	b.count, b.errno = int(count), errno //nolint:gosec // at most len(b.headers)
+	if errno != 0 {
+		b.count = 0
 	}
-
-	for !s.group.isPastDrainLimit() {
-		// Read before the socket is: an empty socket then proves that all sent before the stop is in.
-		stopping := s.group.isStopping()
-		if stopping && s.refusesWhenStopping {
-			_ = unix.Shutdown(s.fd, unix.SHUT_RD)
-		}
-		// The call cannot block, so the scheduler need not hear of it.
-		received, _, errno := unix.RawSyscall6(unix.SYS_RECVMMSG, uintptr(s.fd),
-			uintptr(unsafe.Pointer(&headers[0])), uintptr(len(headers)), unix.MSG_DONTWAIT, 0, 0)
-		switch {
-		case errno == unix.EAGAIN && stopping:
-			return
-		case errno == unix.EAGAIN:
-			s.waitForData()
-			continue
-		case errno != 0:
-			s.group.pauseAfter(errno)
-			continue
-		}
-
-		for i := range int(received) {
-			message := &headers[i]
-			var source netip.Addr
-			if message.header.Name != nil {
-				source = senderAddress(&senders[i], message.header.Namelen)
-				message.header.Namelen = unix.SizeofSockaddrAny
-			}
-			unpacker.unpack(s.buffer[i*s.datagramBytes:][:message.length], message.header.Flags&unix.MSG_TRUNC != 0, source)
-		}
-		s.group.datagrams.Add(int64(received))
-		if int(received) < len(headers) && !stopping {
-			time.Sleep(s.pause)
-		}
+	if errno == unix.EAGAIN {
+		b.errno = 0
+		return false
 	}
+	return true
 }
 
-//nolint:gosec // descriptors are small
-func (s *batchSocket) waitForData() {
-	fds := [...]unix.PollFd{{Fd: int32(s.fd), Events: unix.POLLIN}, {Fd: int32(s.stopFD), Events: unix.POLLIN}}
-	if _, err := unix.Ppoll(fds[:], nil, nil); err != nil && !errors.Is(err, unix.EINTR) {
-		s.group.pauseAfter(err)
+// empty hands on the datagrams received, and reports whether there may be more in the socket.
+func (b *inbox) empty(to *unpacker) (wasFull bool) {
+	for i := range b.count {
+		message := &b.headers[i]
+		var source netip.Addr
+		if message.header.Name != nil {
+			source = senderAddress(&b.senders[i], message.header.Namelen)
+			message.header.Namelen = unix.SizeofSockaddrAny
+		}
+		to.unpack(b.buffer[i*b.datagramBytes:][:message.length], message.header.Flags&unix.MSG_TRUNC != 0, source)
 	}
+	to.group.datagrams.Add(int64(b.count))
+	wasFull, b.count = b.count == len(b.headers), 0
+	return wasFull
 }
+
+func (b *inbox) close() { _ = unix.Munmap(b.buffer) }
 
 //nolint:gosec // the family says which struct it is
 func senderAddress(sender *unix.RawSockaddrAny, length uint32) netip.Addr {
@@ -136,37 +98,4 @@ func senderAddress(sender *unix.RawSockaddrAny, length uint32) netip.Addr {
 	default:
 		return netip.Addr{}
 	}
-}
-
-// kernelDropped asks the socket itself. A count that comes with datagrams would miss the drops after the last one.
-//
-//nolint:gosec // the kernel's interface takes pointers
-func (s *batchSocket) kernelDropped() int64 {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.closed {
-		return s.dropped
-	}
-	var info [unix.SK_MEMINFO_VARS]uint32
-	size := uint32(unsafe.Sizeof(info))
-	_, _, errno := unix.Syscall6(unix.SYS_GETSOCKOPT, uintptr(s.fd), unix.SOL_SOCKET, unix.SO_MEMINFO,
-		uintptr(unsafe.Pointer(&info)), uintptr(unsafe.Pointer(&size)), 0)
-	if errno == 0 {
-		// The kernel's count has 32 bits, and wraps.
-		s.dropped += int64(info[unix.SK_MEMINFO_DROPS] - s.lastDrops)
-		s.lastDrops = info[unix.SK_MEMINFO_DROPS]
-	}
-	return s.dropped
-}
-
-func (s *batchSocket) interrupt() {
-	_, _ = unix.Write(s.stopFD, []byte{1, 0, 0, 0, 0, 0, 0, 1}) // any count but 0, in either byte order
-}
-
-func (s *batchSocket) close() {
-	s.kernelDropped()
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.closed = true
-	_ = errors.Join(unix.Close(s.fd), unix.Close(s.stopFD), unix.Munmap(s.buffer))
 }

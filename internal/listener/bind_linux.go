@@ -2,7 +2,6 @@ package listener
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"net"
 	"syscall"
@@ -14,9 +13,9 @@ import (
 
 const (
 	// maxPause is how long a reader lets datagrams gather. Waking up costs far more than a datagram does.
-	maxPause = 4 * time.Millisecond
+	maxPause = 8 * time.Millisecond
 	// pauseFillRate, in bytes of buffer a second, is the fastest burst that a pause must leave room for.
-	pauseFillRate = 1 << 30
+	pauseFillRate = 512 << 20
 )
 
 // addUDP adds further sockets to the address of the first. That one was bound
@@ -30,17 +29,14 @@ func (g *Group) addUDP(first *net.UDPConn) (err error) {
 			_ = conn.Close()
 		}
 	}()
-	if Readers(g.cfg) > 1 {
-		raw, err := first.SyscallConn()
-		if err == nil {
-			err = sharePort("", "", raw)
-		}
-		if err != nil {
+	if g.readers > 1 {
+		if err := control(first, sharePort); err != nil {
 			return err
 		}
 	}
-	for len(conns) < Readers(g.cfg) {
-		conn, err := (&net.ListenConfig{Control: sharePort}).ListenPacket(context.Background(), "udp", local.String())
+	sharing := net.ListenConfig{Control: func(_, _ string, raw syscall.RawConn) error { return controlRaw(raw, sharePort) }}
+	for len(conns) < g.readers {
+		conn, err := sharing.ListenPacket(context.Background(), "udp", local.String())
 		if err != nil {
 			return err
 		}
@@ -50,33 +46,30 @@ func (g *Group) addUDP(first *net.UDPConn) (err error) {
 	g.add("udp", local)
 	var granted int
 	for _, conn := range conns {
-		s, err := newBatchSocket(g, conn, maxUDPBytes)
+		if granted, err = askForBuffer(conn, int(g.cfg.ReceiveBuffer)); err != nil {
+			return err
+		}
+		// Go's timers have a step of 1 ms.
+		pause := min(maxPause, time.Duration(granted)*time.Second/pauseFillRate).Truncate(time.Millisecond)
+		s, err := newBatchSocket(g, conn, maxUDPBytes, pause)
 		if err != nil {
 			return err
 		}
 		g.sockets = append(g.sockets, s)
-		if granted, err = s.askForBuffer(int(g.cfg.ReceiveBuffer)); err != nil {
-			return err
-		}
-		if pause := min(maxPause, time.Duration(granted)*time.Second/pauseFillRate); pause >= time.Millisecond {
-			s.pause = pause
-		}
 	}
 	g.logBuffer(local, granted)
 	return nil
 }
 
-func sharePort(_, _ string, raw syscall.RawConn) error {
-	var optionErr error
-	err := raw.Control(func(fd uintptr) { optionErr = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_REUSEPORT, 1) })
-	return errors.Join(err, optionErr)
+func sharePort(fd int) error {
+	return unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_REUSEPORT, 1)
 }
 
 // addUnixgram asks for no buffer and never pauses: such a socket's queue is
 // bounded by net.unix.max_dgram_qlen, often 10, and by the sender's own buffer.
 func (g *Group) addUnixgram(conn *net.UnixConn) error {
 	defer conn.Close()
-	s, err := newBatchSocket(g, conn, maxUnixgramBytes)
+	s, err := newBatchSocket(g, conn, maxUnixgramBytes, 0)
 	if err == nil {
 		s.refusesWhenStopping = true
 		g.add("unixgram", conn.LocalAddr(), s)
@@ -85,14 +78,17 @@ func (g *Group) addUnixgram(conn *net.UnixConn) error {
 }
 
 // askForBuffer returns the size granted. Linux reports twice that, the other half being for its bookkeeping.
-func (s *batchSocket) askForBuffer(size int) (granted int, err error) {
+func askForBuffer(conn *net.UDPConn, size int) (granted int, err error) {
 	if size > 0 {
-		if err := unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_RCVBUF, size); err != nil {
+		if err := conn.SetReadBuffer(size); err != nil {
 			return 0, err
 		}
 	}
-	doubled, err := unix.GetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_RCVBUF)
-	return doubled / 2, err
+	err = control(conn, func(fd int) (err error) {
+		granted, err = unix.GetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF)
+		return err
+	})
+	return granted / 2, err
 }
 
 func (g *Group) logBuffer(local net.Addr, granted int) {

@@ -1,0 +1,49 @@
+version: "2"
+run:
+  build-tags: [integration, bench, mage]
+linters:
+  default: standard
+  enable:
+    - bodyclose
+    - containedctx
+    - copyloopvar
+    - depguard
+    - errchkjson
+    - errorlint
+    - forcetypeassert
+    - gocritic
+    - gosec
+    - intrange
+    - misspell
+    - nolintlint
+    - revive
+    - testifylint
+    - unconvert
+    - unparam
+    - usetesting
+  settings:
+    depguard:
+      rules:
+        # Keeping libbeat at the edge lets the other packages build and test in seconds.
+        libbeat-at-the-edge:
+          files: ["**/config/**", "**/parser/**", "**/spool/**", "**/internal/**"]
+          deny:
+            - pkg: github.com/elastic/beats
+              desc: only main, cmd and beater may import libbeat
+    nolintlint:
+      require-explanation: true
+      require-specific: true
+  exclusions:
+    presets: [std-error-handling]
+    rules:
+      # Tests start programs, read their own files and draw seeded numbers.
+      - path: (^tests/|_test\.go$)
+        linters: [gosec]
+formatters:
+  enable: [gofmt, goimports]
+  settings:
+    goimports:
+      local-prefixes: [github.com/statsdbeat/statsdbeat]
+issues:
+  max-issues-per-linter: 0
+  max-same-issues: 0

@@ -1,0 +1,124 @@
+package listener
+
+import (
+	"errors"
+	"sync"
+	"syscall"
+	"time"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+// batchSocket reads many datagrams a call.
+type batchSocket struct {
+	group  *Group
+	fd     int
+	inbox  *inbox
+	waiter waiter
+	// pause follows each emptying of the socket, if the buffer is large enough to allow one.
+	pause time.Duration
+	// refusesWhenStopping makes senders get an error in place of having a datagram lost.
+	refusesWhenStopping bool
+
+	// mu guards the drop count, and fd against closing.
+	mu        sync.Mutex
+	closed    bool
+	dropped   int64
+	lastDrops uint32
+}
+
+// control runs use on a connection's descriptor.
+func control(conn syscall.Conn, use func(fd int) error) error {
+	raw, err := conn.SyscallConn()
+	if err != nil {
+		return err
+	}
+	return controlRaw(raw, use)
+}
+
+func controlRaw(raw syscall.RawConn, use func(fd int) error) (err error) {
+	controlErr := raw.Control(func(fd uintptr) { err = use(int(fd)) }) //nolint:gosec // descriptors are small
+	return errors.Join(controlErr, err)
+}
+
+// newBatchSocket duplicates the descriptor of conn, which the caller then closes.
+func newBatchSocket(g *Group, conn syscall.Conn, datagramBytes int, pause time.Duration) (*batchSocket, error) {
+	s := &batchSocket{group: g, pause: pause}
+	err := control(conn, func(fd int) (err error) {
+		s.fd, err = unix.FcntlInt(uintptr(fd), unix.F_DUPFD_CLOEXEC, 0) //nolint:gosec // descriptors are small
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	newWaiter := newPollerWaiter
+	if pause > 0 {
+		newWaiter = newThreadWaiter
+	}
+	if s.waiter, err = newWaiter(s.fd); err != nil {
+		return nil, errors.Join(err, unix.Close(s.fd))
+	}
+	if s.inbox, err = newInbox(datagramBytes, g.cfg.SourceIP); err != nil {
+		s.waiter.close()
+		return nil, err
+	}
+	return s, nil
+}
+
+func (s *batchSocket) serve(handler Handler) {
+	g, unpacker, receive := s.group, &unpacker{group: s.group, handler: handler}, s.inbox.receive
+	for !g.isStopping() {
+		err := s.waiter.until(receive)
+		if s.inbox.errno != 0 {
+			err = s.inbox.errno
+		}
+		g.busy.Add(1)
+		wasFull := s.inbox.empty(unpacker)
+		g.busy.Add(-1)
+		if err != nil {
+			g.pauseAfter(err)
+		} else if !wasFull {
+			time.Sleep(s.pause)
+		}
+	}
+
+	if s.refusesWhenStopping {
+		_ = unix.Shutdown(s.fd, unix.SHUT_RD)
+	}
+	for !g.isPastDrainLimit() && receive(uintptr(s.fd)) { //nolint:gosec // descriptors are small
+		s.inbox.empty(unpacker)
+	}
+}
+
+// kernelDropped asks the socket itself. A count that comes with datagrams would miss the drops after the last one.
+//
+//nolint:gosec // the kernel takes pointers
+func (s *batchSocket) kernelDropped() int64 {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.closed {
+		return s.dropped
+	}
+	var info [unix.SK_MEMINFO_VARS]uint32
+	size := uint32(unsafe.Sizeof(info))
+	_, _, errno := unix.Syscall6(unix.SYS_GETSOCKOPT, uintptr(s.fd), unix.SOL_SOCKET, unix.SO_MEMINFO,
+		uintptr(unsafe.Pointer(&info)), uintptr(unsafe.Pointer(&size)), 0)
+	if errno == 0 {
+		// The kernel's count has 32 bits, and wraps.
+		s.dropped += int64(info[unix.SK_MEMINFO_DROPS] - s.lastDrops)
+		s.lastDrops = info[unix.SK_MEMINFO_DROPS]
+	}
+	return s.dropped
+}
+
+func (s *batchSocket) interrupt() { s.waiter.interrupt() }
+
+func (s *batchSocket) close() {
+	s.kernelDropped()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.closed = true
+	s.waiter.close()
+	s.inbox.close()
+}

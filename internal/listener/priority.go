@@ -1,0 +1,25 @@
+package listener
+
+import (
+	"runtime"
+	"time"
+)
+
+const (
+	yieldStep = 500 * time.Microsecond
+	// maxYield keeps other work going, slowly, under a load that the readers never catch up with.
+	maxYield = 5 * time.Millisecond
+)
+
+// Yield lets the readers go first while they have work and no core is spare.
+// Go has no priorities, and a reader that merely takes turns with a window's
+// documents lets its socket overflow. Long work calls this every millisecond or so.
+func (g *Group) Yield() {
+	if runtime.GOMAXPROCS(0) > g.readers {
+		return
+	}
+	runtime.Gosched()
+	for began := time.Now(); g.busy.Load() > 0 && time.Since(began) < maxYield; {
+		time.Sleep(yieldStep)
+	}
+}

@@ -1,0 +1,99 @@
+//go:build bench && linux
+
+package bench
+
+import (
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+	"golang.org/x/sys/unix"
+
+	"github.com/statsdbeat/statsdbeat/tests/harness"
+)
+
+const sampleInterval = 100 * time.Millisecond
+
+// cpuTime reads the kernel's clock of a whole process: user and system time, of all its threads.
+func cpuTime(b *testing.B, p *harness.Process) time.Duration {
+	b.Helper()
+	const schedulerClock = 2
+	var now unix.Timespec
+	require.NoError(b, unix.ClockGettime(int32(^p.PID()<<3|schedulerClock), &now))
+	return time.Duration(now.Nano())
+}
+
+// awaitQuiet waits until a server has worked off its queues.
+func awaitQuiet(b *testing.B, p *harness.Process) {
+	b.Helper()
+	harness.Await(b, "the server to catch up", func() bool {
+		before := cpuTime(b, p)
+		time.Sleep(sampleInterval)
+		return cpuTime(b, p)-before < sampleInterval/10
+	})
+}
+
+type usage struct {
+	cpu   time.Duration
+	lines int
+}
+
+func (u usage) microsPerLine() float64 { return u.cpu.Seconds() * 1e6 / float64(u.lines) }
+
+type result struct {
+	usage
+	// quiet is the part spent in the last 40% of each window, by when the last one has been published.
+	quiet       usage
+	rate        float64
+	lostPercent float64
+	peakMiB     float64
+}
+
+const measured = 2 * period
+
+// measure sends at a rate, first to warm up and then for two windows. Loss is counted over both.
+func measure(b *testing.B, start starter, t *traffic, rate float64, warmUp time.Duration) (r result) {
+	b.Helper()
+	s := start(b)
+	load := t.to(b, s.address)
+	load.send(b, rate, time.Now().Add(warmUp))
+	began := time.Now()
+	for at := began; at.Sub(began) < measured; at = at.Add(sampleInterval) {
+		before := usage{cpuTime(b, s.Process), load.lines}
+		// The rate that catches up with the schedule, in case the last step fell behind.
+		due := rate*at.Add(sampleInterval).Sub(began).Seconds() - float64(r.lines)
+		load.send(b, min(due/sampleInterval.Seconds(), 1.2*rate), at.Add(sampleInterval))
+		step := usage{cpuTime(b, s.Process) - before.cpu, load.lines - before.lines}
+		r.usage = usage{r.cpu + step.cpu, r.lines + step.lines}
+		if phase := at.Sub(at.Truncate(period)); phase >= period*6/10 && phase+sampleInterval < period {
+			r.quiet = usage{r.quiet.cpu + step.cpu, r.quiet.lines + step.lines}
+		}
+		r.peakMiB = max(r.peakMiB, s.AnonymousMiB())
+	}
+	r.rate = float64(r.lines) / measured.Seconds()
+
+	expected := load.countable
+	if s.countsDatagrams {
+		expected = load.next
+	}
+	r.lostPercent = 100 * (1 - s.finish()/float64(expected))
+	return r
+}
+
+func (r result) report(b *testing.B) {
+	b.Helper()
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(r.rate, "lines/s")
+	b.ReportMetric(r.microsPerLine(), "µs/line")
+	b.ReportMetric(100*r.cpu.Seconds()/measured.Seconds(), "%core")
+	b.ReportMetric(r.lostPercent, "%lost")
+	b.ReportMetric(r.peakMiB, "MiB")
+}
+
+// reportRatio passes over a baseline that was not run.
+func reportRatio(b *testing.B, value, baseline float64, unit string) {
+	b.Helper()
+	if baseline > 0 {
+		b.ReportMetric(value/baseline, unit)
+	}
+}
