@@ -62,7 +62,7 @@ func Lint() error {
 	}
 	return errors.Join(
 		goRun("build -tags "+buildTags+" ./..."), goRun("vet -tags "+buildTags+" ./... ./_meta"), goRun("vet magefile.go"), goRun("-C tools vet ./..."),
-		sh.RunV(linter, "run", "./...", "./_meta"), sh.RunV(linter, "run", "magefile.go"), sh.RunV("sh", "-c", `cd tools && "$0" run ./...`, linter))
+		sh.RunV(linter, "run", "./...", "./_meta"), sh.RunV(linter, "run", "magefile.go"), sh.RunV("sh", "-c", "cd tools && '"+linter+"' run ./..."))
 }
 
 // Clients tests against real clients and Etsy's server. It needs Node.js, Python, Java and Maven.

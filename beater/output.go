@@ -73,8 +73,7 @@ func (o *output) publish(ctx context.Context, yield func()) {
 func (o *output) publishBatch(next spool.Batch, yield func()) {
 	batchID := uuid.UUID(next.ID).String()
 	position := 0
-	// The ledger hands out only batches that decode.
-	for record := range batch.Records(next.Records) {
+	for record := range batch.Records(next.Records) { //nolint:errcheck // the ledger hands out only batches that decode
 		o.client.Publish(beat.Event{
 			Timestamp: document.Time(record),
 			Meta:      mapstr.M{events.FieldMetaID: document.ID(batchID, position)},

@@ -16,10 +16,12 @@ func defaults() []cfgfile.ConditionalOverride {
 	overrides := []cfgfile.ConditionalOverride{
 		// Package beater reads "fallback", and then leaves the spool alone.
 		unless(hasOutput, `output.console: {enabled: true, fallback: true}`),
+		// On a terminal, libbeat's report every 30 s would bury the documents.
+		unless(hasOutput, `logging.metrics.enabled: false`),
 		// libbeat's 10 s would hold every batch past spool.after.
 		unless(choosesQueue, `queue.mem.flush.timeout: 20ms`),
 		unless(hasAny("logging.to_files", "logging.files", "logging.to_syslog", "logging.to_eventlog"), `logging: {to_stderr: true, to_files: false}`),
-		always(`setup.dashboards: {enabled: false, directory: "${path.data}/` + dashboardFolder + `"}`),
+		always(`setup.dashboards: {enabled: false, directory: "${path.data}/` + dashboardFolder + `/kibana"}`),
 	}
 	// The binary's folder is temporary under "go run" and read-only once installed.
 	if state, err := stateFolder(); err == nil {

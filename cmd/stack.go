@@ -2,9 +2,7 @@ package cmd
 
 import (
 	"fmt"
-	"io/fs"
 	"os"
-	"path/filepath"
 	"time"
 
 	"github.com/elastic/beats/v7/libbeat/asset"
@@ -22,8 +20,8 @@ import (
 	"github.com/statsdbeat/statsdbeat/config"
 )
 
-// dashboardFolder is in the embedded files and in path.data.
-const dashboardFolder = "kibana"
+// dashboardFolder is in path.data, and is replaced at each use.
+const dashboardFolder = "statsdbeat-dashboards"
 
 func registerFields() error {
 	encoded, err := asset.EncodeData(meta.Fields)
@@ -66,20 +64,12 @@ func (s *elasticStack) unpackDashboards(b *beat.Beat) error {
 	if !b.InSetupCmd && !s.dashboardsAtStart {
 		return nil
 	}
-	return fs.WalkDir(meta.Kibana, dashboardFolder, func(path string, entry fs.DirEntry, err error) error {
-		if err != nil {
-			return err
-		}
-		target := b.Info.Paths.Resolve(paths.Data, filepath.FromSlash(path))
-		if entry.IsDir() {
-			return os.MkdirAll(target, 0o750)
-		}
-		content, err := meta.Kibana.ReadFile(path)
-		if err != nil {
-			return err
-		}
-		return os.WriteFile(target, content, 0o600)
-	})
+	// An earlier release's files go first, or they would be loaded too.
+	folder := b.Info.Paths.Resolve(paths.Data, dashboardFolder)
+	if err := os.RemoveAll(folder); err != nil {
+		return err
+	}
+	return os.CopyFS(folder, meta.Kibana)
 }
 
 // exportForCurrentStack corrects "export", which takes the Beat's version for that of Elasticsearch.

@@ -94,7 +94,7 @@ func days(n node) (time.Duration, error) {
 	return parsed(n, "a whole number of days, such as 30d, or 0 for no limit", func(s string) (time.Duration, bool) {
 		count, hasUnit := strings.CutSuffix(strings.ToLower(s), "d")
 		value, err := strconv.ParseUint(count, 10, 16)
-		return time.Duration(value) * day, err == nil && (hasUnit || value == 0) //nolint:gosec // 16 bits
+		return time.Duration(value) * day, err == nil && (hasUnit || value == 0)
 	})
 }
 

@@ -85,7 +85,7 @@ type meta struct {
 func (p page) meta() (m meta, ok bool) {
 	body := p[pageHeadSize:]
 	sum := fnv.New64a()
-	sum.Write(body[:metaBodySize])
+	_, _ = sum.Write(body[:metaBodySize])
 	ok = p.flags() == metaFlag && native.Uint32(body) == boltMagic && native.Uint32(body[4:]) == boltVersion &&
 		native.Uint32(body[8:]) == pageSize && native.Uint64(body[metaBodySize:]) == sum.Sum64()
 	return meta{native.Uint64(body[16:]), native.Uint64(body[32:]), native.Uint64(body[40:]), native.Uint64(body[48:])}, ok

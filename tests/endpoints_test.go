@@ -56,7 +56,7 @@ func TestEveryStatIsDocumented(t *testing.T) {
 	names := harness.NewBeat(t).Start().Stats().Paths()
 	require.NotEmpty(t, names)
 	for _, name := range names {
-		require.True(t, strings.Contains(manual, "`"+strings.TrimPrefix(name, "rejected.")+"`"), name)
+		require.Contains(t, manual, "`"+strings.TrimPrefix(name, "rejected.")+"`")
 	}
 }
 

@@ -22,6 +22,7 @@ import (
 // rig is an aggregator whose windows the test closes.
 type rig struct {
 	*Aggregator
+	t     require.TestingT
 	clock time.Time
 
 	mu      sync.Mutex
@@ -33,7 +34,7 @@ func newRig(t require.TestingT, yaml string) *rig {
 	require.NoError(t, err)
 	cfg, err := config.Load(section)
 	require.NoError(t, err)
-	r := &rig{clock: time.Unix(1700000000, 0)}
+	r := &rig{t: t, clock: time.Unix(1700000000, 0)}
 	r.Aggregator = New(cfg, max(cfg.Readers, 1), r.collect, reject.NewLog())
 	return r
 }
@@ -57,7 +58,8 @@ func (r *rig) close(each func(*batch.Record)) {
 	r.CloseWindow(start, r.clock, r.collect)
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	for record := range batch.Records(r.encoded) {
+	for record, err := range batch.Records(r.encoded) {
+		require.NoError(r.t, err)
 		each(record)
 	}
 	r.encoded = nil

@@ -106,7 +106,7 @@ func requireExactTotals(t *rapid.T, sorted []float64, m *batch.Measurement) {
 	}
 	count := float64(len(sorted))
 	for _, value := range sorted {
-		deviation += math.Pow(value-sum/count, 2)
+		deviation += (value - sum/count) * (value - sum/count)
 	}
 	below, _ := slices.BinarySearch(sorted, 10)
 	s := &m.Summary

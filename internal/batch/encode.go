@@ -107,10 +107,10 @@ const (
 func appendNumber(dst []byte, number float64) []byte {
 	if math.Abs(number) < maxShortForm {
 		if whole := int64(number); float64(whole) == number {
-			return binary.AppendVarint(dst, whole<<formBits|wholeNumber)
+			return binary.AppendVarint(dst, whole<<formBits+wholeNumber)
 		}
 		if scaled := math.Round(number * 1000); scaled/1000 == number {
-			return binary.AppendVarint(dst, int64(scaled)<<formBits|thousandths)
+			return binary.AppendVarint(dst, int64(scaled)<<formBits+thousandths)
 		}
 	}
 	return binary.BigEndian.AppendUint64(binary.AppendVarint(dst, fullFloat), math.Float64bits(number))

@@ -1,6 +1,7 @@
 package batch
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"sync"
@@ -99,7 +100,7 @@ func (l *Ledger) Add(batch spool.Batch) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	now := l.now()
-	l.lastSeq = max(l.lastSeq+1, uint64(now.UnixNano())) //nolint:gosec // the clock is past 1970
+	l.lastSeq = max(l.lastSeq+1, uint64(now.UnixNano()))
 	batch.Seq = l.lastSeq
 	added := &entry{Batch: batch, sealedAt: now}
 	l.waiting = append(l.waiting, added)
@@ -206,6 +207,15 @@ func (l *Ledger) finish(e *entry) {
 	}
 	l.release(e)
 	l.stats.Acked++
+}
+
+// waitingIndex is indexOf for the one queue that can be long, and is always in order.
+func (l *Ledger) waitingIndex(seq uint64) int {
+	i, found := slices.BinarySearchFunc(l.waiting, seq, func(e *entry, seq uint64) int { return cmp.Compare(e.Seq, seq) })
+	if !found {
+		return -1
+	}
+	return i
 }
 
 func indexOf(queue []*entry, seq uint64) int {

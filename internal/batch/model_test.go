@@ -1,7 +1,6 @@
 package batch
 
 import (
-	"os"
 	"slices"
 	"testing"
 	"time"
@@ -151,11 +150,9 @@ func numbersIn(t *rapid.T, store *spool.Store, state spool.State) (numbers []int
 }
 
 func TestLedgerAndSpoolFollowTheModel(t *testing.T) {
-	root := t.TempDir()
+	newDir := t.TempDir
 	rapid.Check(t, func(t *rapid.T) {
-		dir, err := os.MkdirTemp(root, "")
-		require.NoError(t, err)
-		m := &model{cfg: spoolIn(dir)}
+		m := &model{cfg: spoolIn(newDir())}
 		m.cfg.After = rapid.SampledFrom([]time.Duration{0, time.Second}).Draw(t, "after")
 		m.cfg.MaxMemory = rapid.SampledFrom([]int64{0, 3000, 1 << 20}).Draw(t, "max_memory")
 		m.bench = startAt(t, m.cfg, time.Unix(1700000000, 0))

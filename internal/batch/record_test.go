@@ -87,7 +87,8 @@ func FuzzRecords(f *testing.F) {
 			}
 			canonical := encode(record)
 			require.NoError(t, checkRecords(spool.Batch{Documents: 1, Records: canonical}))
-			for again := range Records(canonical) {
+			for again, err := range Records(canonical) {
+				require.NoError(t, err)
 				require.Equal(t, canonical, encode(again))
 			}
 		}

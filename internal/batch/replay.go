@@ -84,7 +84,7 @@ func (l *Ledger) takeSpooled() *entry {
 
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.closed || indexOf(l.waiting, batch.Seq) >= 0 {
+	if l.closed || l.waitingIndex(batch.Seq) >= 0 {
 		return nil
 	}
 	l.disk.cursor, l.backlog = batch.Seq, true

@@ -44,8 +44,13 @@ func (l *Ledger) sync(everything bool) time.Duration {
 	if wait := l.disk.retryAt.Sub(l.now()); wait > 0 && !everything {
 		return wait
 	}
+	began, failedBefore := l.now(), l.disk.failure != nil
 	if err := l.write(everything); err != nil {
 		l.diskFailed(err)
+		if failedBefore {
+			// A try can be costly, as a salvage on a full disk is, and is then made less often.
+			l.disk.retryAt = l.disk.retryAt.Add(min(10*l.now().Sub(began), time.Minute))
+		}
 		return retryInterval
 	}
 	l.diskWorks()
@@ -205,7 +210,7 @@ func (l *Ledger) noteDropped(dropped []spool.Summary) {
 			if l.wasHandedOut(victim.Seq) {
 				continue
 			}
-			if i := indexOf(l.waiting, victim.Seq); i >= 0 {
+			if i := l.waitingIndex(victim.Seq); i >= 0 {
 				l.memoryBytes -= l.waiting[i].size()
 				l.waiting = slices.Delete(l.waiting, i, i+1)
 			}

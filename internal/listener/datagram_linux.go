@@ -38,7 +38,7 @@ func control(conn syscall.Conn, use func(fd int) error) error {
 }
 
 func controlRaw(raw syscall.RawConn, use func(fd int) error) (err error) {
-	controlErr := raw.Control(func(fd uintptr) { err = use(int(fd)) }) //nolint:gosec // descriptors are small
+	controlErr := raw.Control(func(fd uintptr) { err = use(int(fd)) })
 	return errors.Join(controlErr, err)
 }
 
@@ -46,7 +46,7 @@ func controlRaw(raw syscall.RawConn, use func(fd int) error) (err error) {
 func newBatchSocket(g *Group, conn syscall.Conn, datagramBytes int, pause time.Duration) (*batchSocket, error) {
 	s := &batchSocket{group: g, pause: pause}
 	err := control(conn, func(fd int) (err error) {
-		s.fd, err = unix.FcntlInt(uintptr(fd), unix.F_DUPFD_CLOEXEC, 0) //nolint:gosec // descriptors are small
+		s.fd, err = unix.FcntlInt(uintptr(fd), unix.F_DUPFD_CLOEXEC, 0)
 		return err
 	})
 	if err != nil {
@@ -86,7 +86,7 @@ func (s *batchSocket) serve(handler Handler) {
 	if s.refusesWhenStopping {
 		_ = unix.Shutdown(s.fd, unix.SHUT_RD)
 	}
-	for !g.isPastDrainLimit() && receive(uintptr(s.fd)) { //nolint:gosec // descriptors are small
+	for !g.isPastDrainLimit() && receive(uintptr(s.fd)) {
 		s.inbox.empty(unpacker)
 	}
 }

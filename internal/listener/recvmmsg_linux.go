@@ -57,7 +57,7 @@ func (b *inbox) receive(fd uintptr) bool {
 	// The call cannot block, so the scheduler need not hear of it.
 	count, _, errno := unix.RawSyscall6(unix.SYS_RECVMMSG, fd,
 		uintptr(unsafe.Pointer(&b.headers[0])), uintptr(len(b.headers)), unix.MSG_DONTWAIT, 0, 0) //nolint:gosec // the kernel takes pointers
-	b.count, b.errno = int(count), errno //nolint:gosec // at most len(b.headers)
+	b.count, b.errno = int(count), errno
 	if errno != 0 {
 		b.count = 0
 	}

@@ -24,7 +24,7 @@ type pollerWaiter struct {
 }
 
 func newPollerWaiter(fd int) (waiter, error) {
-	file := os.NewFile(uintptr(fd), "socket") //nolint:gosec // descriptors are small
+	file := os.NewFile(uintptr(fd), "socket")
 	raw, err := file.SyscallConn()
 	if err != nil {
 		return nil, err

@@ -1,4 +1,4 @@
-// Package seeded, imported by a test for its effect, fixes the seed of property tests.
+// Package seeded fixes the seed of property tests, which import it for that effect.
 // Pass -rapid.seed=0 for a random one.
 package seeded
 

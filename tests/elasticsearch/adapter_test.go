@@ -72,12 +72,12 @@ func (a *adapter) getPolicy(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, "{}", http.StatusNotFound)
 		return
 	}
-	_ = json.NewEncoder(w).Encode(mapstr.M{r.PathValue("name"): policy})
+	_, _ = fmt.Fprintf(w, `{%q: %s}`, r.PathValue("name"), policy)
 }
 
 func (a *adapter) putPolicy(_ http.ResponseWriter, r *http.Request) {
 	body, _ := harness.ReadBody(r)
-	a.policies.Store(r.PathValue("name"), json.RawMessage(body))
+	a.policies.Store(r.PathValue("name"), body)
 }
 
 func (a *adapter) putTemplate(w http.ResponseWriter, r *http.Request) {

@@ -5,6 +5,7 @@ import (
 	"net"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -55,7 +56,7 @@ func StartEtsy(tb testing.TB, settings string, launcher ...string) *Etsy {
 	config := WriteFile(tb, filepath.Join(dir, "config.js"), fmt.Sprintf(
 		`{address: "127.0.0.1", port: %[1]s, mgmt_address: "127.0.0.1", mgmt_port: %[1]s, percentThreshold: [90, 95, 99], backends: [%[2]q], flushFile: %[3]q, %[4]s}`,
 		port, WriteFile(tb, filepath.Join(dir, "backend.js"), etsyBackend), flushFile, settings))
-	line := append(launcher, "node", filepath.Join(Installed(tb, external.Node), "node_modules", "statsd", "stats.js"), config)
+	line := slices.Concat(launcher, []string{"node", filepath.Join(Installed(tb, external.Node), "node_modules", "statsd", "stats.js"), config})
 	etsy := &Etsy{Spawn(tb, exec.Command(line[0], line[1:]...)), "udp://" + address, flushFile}
 	AwaitPort(tb, address) // the admin port, which is bound after the other
 	return etsy

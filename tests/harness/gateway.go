@@ -58,7 +58,7 @@ func (g *Gateway) Config() string {
 	return fmt.Sprintf(`output.elasticsearch: {hosts: [%q], backoff: {init: 20ms, max: 100ms}}`, g.URL())
 }
 
-// RequireAuthorization, called before Up, refuses requests with another Authorization header.
+// RequireAuthorization refuses requests with another Authorization header. Call it before Up.
 func (g *Gateway) RequireAuthorization(header string) { g.authorization = header }
 
 // Up starts to listen.

@@ -38,9 +38,9 @@ func artifact(t *testing.T, name string) string {
 	return filepath.Join(dist, name)
 }
 
-func run(t *testing.T, line ...string) string {
+func run(t *testing.T, line ...string) {
 	t.Helper()
-	return harness.Succeed(t, exec.Command(line[0], line[1:]...))
+	harness.Succeed(t, exec.Command(line[0], line[1:]...))
 }
 
 // asNobody runs in a folder that it cannot write to, with a home of its own.

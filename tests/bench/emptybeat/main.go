@@ -49,7 +49,10 @@ func (e *emptyBeat) Run(b *beat.Beat) error {
 		return err
 	}
 	var records []batch.Record
-	for record := range batch.Records(first.Records) {
+	for record, err := range batch.Records(first.Records) {
+		if err != nil {
+			return err
+		}
 		records = append(records, batch.Record{Identity: batch.DecodeIdentity(string(record.Append(nil))), Measurement: record.Measurement})
 	}
 	client, err := b.Publisher.ConnectWith(beat.ClientConfig{
