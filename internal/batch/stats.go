@@ -66,7 +66,7 @@ type lossReport string
 const (
 	reportInterval = 5 * time.Second
 
-	requeueAdvice = "Mend the cause, which the event data log shows (often an API key's privileges, an index block or a mapping); " +
+	requeueAdvice = "Mend the cause, which statsdbeat-events-data-*.ndjson in path.logs shows (often an API key's privileges, an index block or a mapping); " +
 		"then stop the Beat, run 'statsdbeat spool requeue' and start it again"
 
 	spoolFull           lossReport = "Dropped the %d oldest batches (%d documents): the spool is at spool.max_size. Restore the output or raise the limit"
