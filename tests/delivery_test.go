@@ -25,7 +25,8 @@ func TestStopDuringAnOutageLosesNothing(t *testing.T) {
 				forEachOutput(t, func(t *testing.T, output harness.Output) {
 					t.Helper()
 					// Only the stop writes to the spool, so a false ACK would lose the batch.
-					beat := harness.NewBeat(t, output.Config(), settings, quickStop, "statsdbeat.spool.after: 1h").Start()
+					// Batches are small, so that the hanging request covers whole ones.
+					beat := harness.NewBeat(t, output.Config(), settings, quickStop, "statsdbeat: {spool.after: 1h, batch.max_events: 10}").Start()
 					if outage == "hanging" {
 						output.Hang(true)
 						output.Up()

@@ -31,6 +31,7 @@ func (s *portableSocket) serve(handler Handler) {
 		switch err := s.group.drain(s.conn.SetReadDeadline, read); {
 		case err == nil:
 			unpacker.unpack(buffer[:size], size == len(buffer), source.Addr().Unmap().WithZone(""))
+			unpacker.flush()
 			s.group.datagrams.Add(1)
 		case errors.Is(err, errDrained):
 			return

@@ -77,10 +77,12 @@ func FuzzFramer(f *testing.F) {
 		require.True(t, slices.Equal(splitLines(stream), plain))
 		require.Equal(t, plain, framed)
 
-		// As a datagram, it is passed on, inflated or refused, and never all three.
+		// As a datagram, it is either handed on or counted as refused.
 		var got collector
 		g := testGroup()
-		(&unpacker{group: g, handler: &got}).unpack(bytes.Clone(stream), false, localhost)
+		u := unpacker{group: g, handler: &got}
+		u.unpack(bytes.Clone(stream), false, localhost)
+		u.flush()
 		refused, _ := g.rejects.Counts()
 		require.Equal(t, 1, got.calls+int(refused))
 	})

@@ -264,6 +264,7 @@ func TestDatagrams(t *testing.T) {
 	} {
 		got.lines, g.rejects = nil, reject.NewLog()
 		u.unpack([]byte(c.datagram), c.truncated, localhost)
+		u.flush()
 		require.Equal(t, c.lines, got.lines, "%.20q", c.datagram)
 		reason := ""
 		if entries, total := g.rejects.Since(0); total > 0 {
@@ -274,5 +275,27 @@ func TestDatagrams(t *testing.T) {
 
 	got.lines, g.cfg.Decompress = nil, false
 	u.unpack([]byte(gzipped), false, localhost)
+	u.flush()
 	require.Equal(t, splitLines([]byte(gzipped)), got.lines)
+}
+
+type senderLog []string
+
+func (l *senderLog) Lines(data []byte, source netip.Addr) {
+	for _, line := range splitLines(data) {
+		*l = append(*l, fmt.Sprintf("%v %.1s", source, line))
+	}
+}
+
+func TestGatheredDatagramsKeepTheirOrderAndSender(t *testing.T) {
+	var got senderLog
+	u := unpacker{group: testGroup(), handler: &got}
+	other := netip.IPv6Loopback()
+	u.unpack([]byte("a"), false, localhost)
+	u.unpack([]byte("b"), false, localhost)
+	u.unpack([]byte("c"), false, other)
+	u.unpack(bytes.Repeat([]byte("d"), gatherBytes), false, other)
+	u.unpack([]byte("e"), false, localhost)
+	u.flush()
+	require.Equal(t, senderLog{"127.0.0.1 a", "127.0.0.1 b", "::1 c", "::1 d", "127.0.0.1 e"}, got)
 }

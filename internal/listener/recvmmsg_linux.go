@@ -8,16 +8,20 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// inboxBytes is the address space for one call's datagrams. Only the pages that they fill use memory.
-const inboxBytes = 4 << 20
+const (
+	// inboxBytes is the address space for one call's datagrams. Only the pages that they fill use memory.
+	inboxBytes = 4 << 20
+	// stagger keeps the slots, a power of two apart otherwise, from competing for the same few places in the cache.
+	stagger = 3 * 64
+)
 
 // inbox takes many datagrams in one system call.
 type inbox struct {
 	// buffer is outside the heap, so that the collector does not take it as a reason to let the heap grow.
-	buffer        []byte
-	datagramBytes int
-	headers       []mmsghdr
-	senders       []unix.RawSockaddrAny
+	buffer  []byte
+	stride  int
+	headers []mmsghdr
+	senders []unix.RawSockaddrAny
 
 	// count and errno are the result of the last call.
 	count int
@@ -31,16 +35,16 @@ type mmsghdr struct {
 }
 
 func newInbox(datagramBytes int, withSenders bool) (*inbox, error) {
-	buffer, err := unix.Mmap(-1, 0, inboxBytes, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_ANON|unix.MAP_PRIVATE)
+	slots, stride := inboxBytes/datagramBytes, datagramBytes+stagger
+	buffer, err := unix.Mmap(-1, 0, slots*stride, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_ANON|unix.MAP_PRIVATE)
 	if err != nil {
 		return nil, err
 	}
 	_ = unix.Madvise(buffer, unix.MADV_NOHUGEPAGE) // only a hint
-	slots := inboxBytes / datagramBytes
-	b := &inbox{buffer: buffer, datagramBytes: datagramBytes, headers: make([]mmsghdr, slots), senders: make([]unix.RawSockaddrAny, slots)}
+	b := &inbox{buffer: buffer, stride: stride, headers: make([]mmsghdr, slots), senders: make([]unix.RawSockaddrAny, slots)}
 	vectors := make([]unix.Iovec, slots)
 	for i := range b.headers {
-		vectors[i].Base = &buffer[i*datagramBytes]
+		vectors[i].Base = &buffer[i*stride]
 		vectors[i].SetLen(datagramBytes)
 		header := &b.headers[i].header
 		header.Iov = &vectors[i]
@@ -77,8 +81,9 @@ func (b *inbox) empty(to *unpacker) (wasFull bool) {
 			source = senderAddress(&b.senders[i], message.header.Namelen)
 			message.header.Namelen = unix.SizeofSockaddrAny
 		}
-		to.unpack(b.buffer[i*b.datagramBytes:][:message.length], message.header.Flags&unix.MSG_TRUNC != 0, source)
+		to.unpack(b.buffer[i*b.stride:][:message.length], message.header.Flags&unix.MSG_TRUNC != 0, source)
 	}
+	to.flush()
 	to.group.datagrams.Add(int64(b.count))
 	wasFull, b.count = b.count == len(b.headers), 0
 	return wasFull

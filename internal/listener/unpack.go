@@ -18,6 +18,8 @@ const (
 	// maxUnixgramBytes is above what Linux lets a sender with the default buffer write.
 	maxUnixgramBytes = 256 << 10
 	maxInflatedBytes = 1 << 20
+	// gatherBytes of small datagrams are handed on together: lines cost less in groups.
+	gatherBytes = 2 << 10
 )
 
 // unpacker turns one reader's datagrams into lines.
@@ -25,13 +27,17 @@ type unpacker struct {
 	group   *Group
 	handler Handler
 
+	// gathered holds lines from gatheredFrom.
+	gathered     []byte
+	gatheredFrom netip.Addr
+
 	input    bytes.Reader
 	gzip     gzip.Reader
 	zlib     io.ReadCloser
 	inflated bytes.Buffer
 }
 
-// unpack takes a datagram; truncated says that it did not fit the buffer.
+// unpack takes a datagram; truncated says that it did not fit the buffer. A call to flush must follow.
 func (u *unpacker) unpack(data []byte, truncated bool, source netip.Addr) {
 	compressed := u.group.cfg.Decompress && (isGzip(data) || isZlib(data))
 	if truncated {
@@ -40,7 +46,7 @@ func (u *unpacker) unpack(data []byte, truncated bool, source netip.Addr) {
 			end = 0
 		}
 		u.group.rejects.Add(reject.ErrDatagramSize, data[end:])
-		u.handler.Lines(data[:end], source)
+		u.pass(data[:end], source)
 		return
 	}
 	if compressed {
@@ -55,7 +61,26 @@ func (u *unpacker) unpack(data []byte, truncated bool, source netip.Addr) {
 			return
 		}
 	}
-	u.handler.Lines(data, source)
+	u.pass(data, source)
+}
+
+func (u *unpacker) pass(lines []byte, source netip.Addr) {
+	isSmall := len(lines) < gatherBytes/4
+	if !isSmall || source != u.gatheredFrom || len(u.gathered) >= gatherBytes {
+		u.flush()
+	}
+	if isSmall {
+		u.gathered, u.gatheredFrom = append(append(u.gathered, lines...), '\n'), source
+	} else {
+		u.handler.Lines(lines, source)
+	}
+}
+
+func (u *unpacker) flush() {
+	if len(u.gathered) > 0 {
+		u.handler.Lines(u.gathered, u.gatheredFrom)
+		u.gathered = u.gathered[:0]
+	}
 }
 
 func isGzip(data []byte) bool {

@@ -64,7 +64,7 @@ func highestRate(b *testing.B, start starter, t *traffic, firstTry float64) (bes
 	rate, passed, failed := max(firstTry, usualRate), 0.0, math.Inf(1)
 	for try := 0; try < maxTries && failed > 1.1*passed && rate >= lowest; try++ {
 		r := measure(b, start, t, rate, 0)
-		fmt.Printf("# %s: %.0f lines/s of %.0f tried, %.3f%% lost\n", b.Name(), r.rate, rate, r.lostPercent)
+		fmt.Printf("# %s: %.0f lines/s of %.0f tried, %.3f%% lost, %.1f%% stolen\n", b.Name(), r.rate, rate, r.lostPercent, r.stolenPercent)
 		switch {
 		case r.lostPercent >= tolerated:
 			failed = r.rate

@@ -3,6 +3,8 @@
 package bench
 
 import (
+	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -21,6 +23,15 @@ func cpuTime(b *testing.B, p *harness.Process) time.Duration {
 	var now unix.Timespec
 	require.NoError(b, unix.ClockGettime(int32(^p.PID()<<3|schedulerClock), &now))
 	return time.Duration(now.Nano())
+}
+
+func stolenTime(b *testing.B) time.Duration {
+	b.Helper()
+	const stealColumn, tick = 7, 10 * time.Millisecond
+	_, columns, _ := strings.Cut(harness.ReadFile(b, "/proc/stat"), "\ncpu1 ")
+	ticks, err := strconv.Atoi(strings.Fields(columns)[stealColumn])
+	require.NoError(b, err)
+	return time.Duration(ticks) * tick
 }
 
 // awaitQuiet waits until a server has worked off its queues.
@@ -47,6 +58,8 @@ type result struct {
 	rate        float64
 	lostPercent float64
 	peakMiB     float64
+	// stolenPercent is the share of the time that a hypervisor gave the server's core to others.
+	stolenPercent float64
 }
 
 const measured = 2 * period
@@ -57,7 +70,7 @@ func measure(b *testing.B, start starter, t *traffic, rate float64, warmUp time.
 	s := start(b)
 	load := t.to(b, s.address)
 	load.send(b, rate, time.Now().Add(warmUp))
-	began := time.Now()
+	began, stolenBefore := time.Now(), stolenTime(b)
 	for at := began; at.Sub(began) < measured; at = at.Add(sampleInterval) {
 		before := usage{cpuTime(b, s.Process), load.lines}
 		// The rate that catches up with the schedule, in case the last step fell behind.
@@ -70,6 +83,7 @@ func measure(b *testing.B, start starter, t *traffic, rate float64, warmUp time.
 		}
 		r.peakMiB = max(r.peakMiB, s.AnonymousMiB())
 	}
+	r.stolenPercent = 100 * (stolenTime(b) - stolenBefore).Seconds() / measured.Seconds()
 	r.rate = float64(r.lines) / measured.Seconds()
 
 	expected := load.countable
@@ -88,6 +102,7 @@ func (r result) report(b *testing.B) {
 	b.ReportMetric(100*r.cpu.Seconds()/measured.Seconds(), "%core")
 	b.ReportMetric(r.lostPercent, "%lost")
 	b.ReportMetric(r.peakMiB, "MiB")
+	b.ReportMetric(r.stolenPercent, "%stolen")
 }
 
 // reportRatio passes over a baseline that was not run.
