@@ -10,14 +10,17 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// pauseDatagrams are enough to make waking up cheap. Gathering more would only use up room in the buffer.
+const pauseDatagrams = 256
+
 // batchSocket reads many datagrams a call.
 type batchSocket struct {
 	group  *Group
 	fd     int
 	inbox  *inbox
 	waiter waiter
-	// pause follows each emptying of the socket, if the buffer is large enough to allow one.
-	pause time.Duration
+	// longestPause may follow an emptying of the socket. It is 0 unless the buffer is large.
+	longestPause time.Duration
 	// refusesWhenStopping makes senders get an error in place of having a datagram lost.
 	refusesWhenStopping bool
 
@@ -43,8 +46,8 @@ func controlRaw(raw syscall.RawConn, use func(fd int) error) (err error) {
 }
 
 // newBatchSocket duplicates the descriptor of conn, which the caller then closes.
-func newBatchSocket(g *Group, conn syscall.Conn, datagramBytes int, pause time.Duration) (*batchSocket, error) {
-	s := &batchSocket{group: g, pause: pause}
+func newBatchSocket(g *Group, conn syscall.Conn, datagramBytes int, longestPause time.Duration) (*batchSocket, error) {
+	s := &batchSocket{group: g, longestPause: longestPause}
 	err := control(conn, func(fd int) (err error) {
 		s.fd, err = unix.FcntlInt(uintptr(fd), unix.F_DUPFD_CLOEXEC, 0)
 		return err
@@ -53,7 +56,7 @@ func newBatchSocket(g *Group, conn syscall.Conn, datagramBytes int, pause time.D
 		return nil, err
 	}
 	newWaiter := newPollerWaiter
-	if pause > 0 {
+	if longestPause > 0 {
 		newWaiter = newThreadWaiter
 	}
 	if s.waiter, err = newWaiter(s.fd); err != nil {
@@ -68,18 +71,22 @@ func newBatchSocket(g *Group, conn syscall.Conn, datagramBytes int, pause time.D
 
 func (s *batchSocket) serve(handler Handler) {
 	g, unpacker, receive := s.group, &unpacker{group: s.group, handler: handler}, s.inbox.receive
+	pause, gathered := s.longestPause, 0
 	for !g.isStopping() {
 		err := s.waiter.until(receive)
 		if s.inbox.errno != 0 {
 			err = s.inbox.errno
 		}
+		gathered += s.inbox.count
 		g.busy.Add(1)
 		wasFull := s.inbox.empty(unpacker)
 		g.busy.Add(-1)
 		if err != nil {
 			g.pauseAfter(err)
-		} else if !wasFull {
-			time.Sleep(s.pause)
+		} else if !wasFull && pause > 0 {
+			pause = min(max(pause*pauseDatagrams/time.Duration(gathered+1), time.Millisecond), s.longestPause)
+			gathered = 0
+			time.Sleep(pause)
 		}
 	}
 

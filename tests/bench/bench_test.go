@@ -46,7 +46,7 @@ func BenchmarkHighestRate(b *testing.B) {
 	var exporter float64
 	for _, s := range servers {
 		b.Run(s.name, func(b *testing.B) {
-			best := highestRate(b, s.start, t, map[string]float64{"statsdbeat": 2e6, "drain_only": 4e6}[s.name])
+			best := highestRate(b, s.start, t, map[string]float64{"statsd_exporter": 2e5, "etsy": 2.5e4, "statsdbeat": 2e6, "drain_only": 4e6}[s.name])
 			best.report(b)
 			if s.name == "statsd_exporter" {
 				exporter = best.rate
@@ -61,17 +61,19 @@ func BenchmarkHighestRate(b *testing.B) {
 func highestRate(b *testing.B, start starter, t *traffic, firstTry float64) (best result) {
 	b.Helper()
 	const maxTries, lowest = 8, 2000
-	rate, passed, failed := max(firstTry, usualRate), 0.0, math.Inf(1)
+	rate, passed, failed := firstTry, 0.0, math.Inf(1)
 	for try := 0; try < maxTries && failed > 1.1*passed && rate >= lowest; try++ {
 		r := measure(b, start, t, rate, 0)
 		fmt.Printf("# %s: %.0f lines/s of %.0f tried, %.3f%% lost, %.1f%% stolen\n", b.Name(), r.rate, rate, r.lostPercent, r.stolenPercent)
 		switch {
 		case r.lostPercent >= tolerated:
-			failed = r.rate
-		case r.rate < 0.97*rate:
+			failed = min(rate, 1.2*r.rate)
+		case r.rate < 0.8*rate && r.rate > best.rate:
 			return r
 		default:
-			best, passed = r, rate
+			if passed = rate; r.rate > best.rate {
+				best = r
+			}
 		}
 		rate = min(2*rate, max(failed/2, math.Sqrt(passed*failed)))
 	}

@@ -82,12 +82,15 @@ func (t *traffic) to(b *testing.B, address string) *pacer {
 	return &pacer{traffic: t, conn: harness.Dial(b, address)}
 }
 
-// send keeps up a rate in lines a second until a time. If it cannot, it sends fewer.
+// send keeps up a rate in lines a second until a time. After a stall of its own it sends fewer, not a burst.
 func (p *pacer) send(b *testing.B, rate float64, until time.Time) {
 	b.Helper()
-	began, before := time.Now(), p.lines
-	for now := began; now.Before(until); now = time.Now() {
-		if float64(p.lines-before) > rate*now.Sub(began).Seconds() {
+	const longestBurst = 2 * time.Millisecond
+	for now, due := time.Now(), time.Now(); now.Before(until); now = time.Now() {
+		if now.Sub(due) > longestBurst {
+			due = now.Add(-longestBurst)
+		}
+		if now.Before(due) {
 			// Go's own timers have a step of 1 ms.
 			_ = unix.Nanosleep(&unix.Timespec{Nsec: 20_000}, nil)
 			runtime.Gosched()
@@ -97,6 +100,7 @@ func (p *pacer) send(b *testing.B, rate float64, until time.Time) {
 		if _, err := p.conn.Write(d.payload); err != nil {
 			require.NoError(b, err)
 		}
+		due = due.Add(time.Duration(float64(d.lines) / rate * float64(time.Second)))
 		p.next, p.lines, p.countable = p.next+1, p.lines+d.lines, p.countable+d.countable
 	}
 }
