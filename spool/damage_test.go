@@ -152,3 +152,18 @@ func TestSalvageInterruptedBeforeItsLastStepIsFinished(t *testing.T) {
 	require.NoError(t, os.WriteFile(path+".new", soundFile(t), 0o600))
 	requireHolds(t, open(t, path, Options{}), Pending, testBatches(firstLive, lastLive, damageBatchBytes)...)
 }
+
+func TestDrainedSpoolStaysEmptyOverARestartAndASalvage(t *testing.T) {
+	path := tempPath(t)
+	store := open(t, path, Options{})
+	put(t, store, Pending, testBatches(1, 5, damageBatchBytes)...)
+	require.NoError(t, store.Retire([]uint64{1, 2, 3, 4, 5}))
+	require.NoError(t, store.Close())
+	_, err := open(t, path, Options{}).SaveGauges([]byte("levels"))
+	require.NoError(t, err)
+
+	content := readFile(t, path)
+	clear(content[:pageSize])
+	_, left, _ := openDamaged(t, content)
+	require.Empty(t, left)
+}

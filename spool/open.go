@@ -122,6 +122,8 @@ func (s *Store) load() (err error) {
 		if s.header, err = decodeHeader(bucket.Get(headerKey)); err != nil {
 			return err
 		}
+		// Retired batches count too, so that the floor does not fall back below their stale copies.
+		s.usage.Newest = max(s.header.floor, 1) - 1
 		for _, state := range []State{Pending, SetAside} {
 			for summary := range summaries(bucket, state) {
 				s.usage.add(summary, 1)
