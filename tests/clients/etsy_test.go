@@ -97,7 +97,7 @@ func TestSameTrafficGivesTheSameResultsAsEtsy(t *testing.T) {
 	t.Logf("%d series are the same", compared)
 }
 
-// These are the differences that docs/migrating.md lists.
+// These are the differences in docs/migrating.md that show within one window.
 func TestDeliberateDifferencesFromEtsy(t *testing.T) {
 	theirs, ours := sendToBoth(t, []string{"sampled:20|ms|@0.25", "a b/c!:1|c", "bare", "odd:1|zz", "h:5|h", "tagged:1|c|#k:v"})
 	require.Equal(t, []float64{4, 20}, []float64{theirs.Timers["sampled"]["count"], theirs.Timers["sampled"]["sum"]})
