@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"log"
+	"sync"
 	"sync/atomic"
 	"testing"
 
@@ -20,9 +21,12 @@ func init() {
 // Logstash stands in for a pipeline that has a beats input and keeps _id.
 type Logstash struct {
 	store
-	tb             testing.TB
-	address        string
-	hangs, hanging atomic.Bool
+	tb      testing.TB
+	address string
+	hangs   bool
+	hanging atomic.Bool
+	// down stops the server, and is nil while there is none.
+	down func()
 }
 
 // NewLogstash returns a stand-in that is down.
@@ -41,10 +45,12 @@ func (l *Logstash) Up() {
 	l.tb.Helper()
 	server, err := lumberjack.ListenAndServe(l.address)
 	require.NoError(l.tb, err)
-	l.tb.Cleanup(func() { _ = server.Close() })
+	l.down = sync.OnceFunc(func() { _ = server.Close() })
+	l.tb.Cleanup(l.down)
+	hangs := l.hangs
 	go func() {
 		for batch := range server.ReceiveChan() {
-			if l.hangs.Load() {
+			if hangs {
 				l.hanging.Store(true)
 				continue
 			}
@@ -59,8 +65,15 @@ func (l *Logstash) Up() {
 	}()
 }
 
-// Hang implements Output.
-func (l *Logstash) Hang(on bool) { l.hangs.Store(on) }
+// Hang implements Output. It replaces a running server, which may still hold
+// batches from dead connections and would otherwise store them late.
+func (l *Logstash) Hang(on bool) {
+	l.tb.Helper()
+	if l.hangs = on; l.down != nil {
+		l.down()
+		l.Up()
+	}
+}
 
 // AwaitHanging implements Output.
 func (l *Logstash) AwaitHanging() {
