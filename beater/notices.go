@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/statsdbeat/statsdbeat/internal/reject"
 	"github.com/statsdbeat/statsdbeat/internal/status"
 )
 
@@ -48,7 +49,7 @@ func (n *notices) report(final bool) {
 	if rise := n.rejected.rise(now.Rejected, final); rise > 0 {
 		n.reportRejected(now, rise)
 	}
-	if rise := n.folded.rise(now.Lines.Folded+now.ByReason["series_limit"], final); rise > 0 {
+	if rise := n.folded.rise(now.Lines.Folded+now.ByReason[reject.ErrSeriesLimit.Reason], final); rise > 0 {
 		for _, worst := range n.beat.aggregator.MostSeries(1) {
 			log.Warnf("limits.max_series is reached: %d lines lost their tags or were rejected. The metric with most series is %q, with %d. "+
 				"Drop its ever-new tag with a drop_labels rule, or raise the limit", rise, worst.Name, worst.Series)

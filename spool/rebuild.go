@@ -109,6 +109,9 @@ func (s *Store) buildReplacement(records iter.Seq2[recordKey, []byte]) (err erro
 	}
 	defer func() { err = errors.Join(err, db.Close()) }()
 	keepOwner(s.path, path)
+	if err := db.Update(createBucket); err != nil {
+		return err
+	}
 
 	var group []encodedBatch
 	size := 0
@@ -125,21 +128,21 @@ func (s *Store) buildReplacement(records iter.Seq2[recordKey, []byte]) (err erro
 	return err
 }
 
+func createBucket(tx *bolt.Tx) error {
+	_, err := tx.CreateBucket(bucketName)
+	return err
+}
+
 func (s *Store) copyInto(db *bolt.DB, group []encodedBatch) error {
-	return db.Update(func(tx *bolt.Tx) (err error) {
-		var t transaction
-		if t.bucket, err = tx.CreateBucketIfNotExists(bucketName); err != nil {
-			return err
-		}
-		t.bucket.FillPercent = 1
+	_, err := s.commit(db, Usage{}, func(t *transaction) error {
 		for _, batch := range group {
 			if err := t.put(batch.key, batch.record); err != nil {
 				return err
 			}
 		}
-		s.header.generation++
-		return t.finish(s.header.generation)
+		return nil
 	})
+	return err
 }
 
 // keepOwner stops a command run as root from locking the Beat's own user out.

@@ -134,25 +134,31 @@ func (s *Store) view(read func(*bolt.Bucket) error) error {
 	})
 }
 
-// update commits one transaction, with the header and the usage that follow from it.
+// update commits one transaction to the open file.
 func (s *Store) update(change func(*transaction) error) error {
 	return s.guarded(func() error {
-		t := transaction{usage: s.usage}
-		err := s.db.Update(func(tx *bolt.Tx) error {
-			t.bucket = tx.Bucket(bucketName)
-			t.bucket.FillPercent = 1 // keys only rise, so no room is kept for inserts
-			if err := change(&t); err != nil {
-				return err
-			}
-			s.header.generation++
-			return t.finish(s.header.generation)
-		})
+		usage, err := s.commit(s.db, s.usage, change)
 		if err == nil {
-			s.usage = t.usage
+			s.usage = usage
 		}
 		// A failed commit changes the file too.
 		return errors.Join(err, s.measure())
 	})
+}
+
+// commit makes a change in db, with the header that follows from it, and returns the usage after it.
+func (s *Store) commit(db *bolt.DB, before Usage, change func(*transaction) error) (Usage, error) {
+	t := transaction{usage: before}
+	err := db.Update(func(tx *bolt.Tx) error {
+		t.bucket = tx.Bucket(bucketName)
+		t.bucket.FillPercent = 1 // keys only rise, so no room is kept for inserts
+		if err := change(&t); err != nil {
+			return err
+		}
+		s.header.generation++
+		return t.finish(s.header.generation)
+	})
+	return t.usage, err
 }
 
 func (s *Store) measure() error {

@@ -88,12 +88,13 @@ func (l *Ledger) onDamage(damage spool.Damage) {
 
 // diskFailed needs diskMu.
 func (l *Ledger) diskFailed(err error) {
-	if l.disk.failure == nil && !errors.Is(err, spool.ErrDamaged) {
+	isDamage := errors.Is(err, spool.ErrDamaged)
+	if l.disk.failure == nil && !isDamage {
 		l.log.Error(fmt.Sprintf("The spool cannot be used: %v. Carrying on from memory, up to spool.max_memory, and trying again; "+
 			"until then a crash or a stop loses what the output has not ACKed", err))
 	}
 	// A damaged file has been rebuilt by now, so the next try is at once.
-	if !errors.Is(err, spool.ErrDamaged) || l.disk.failure != nil {
+	if !isDamage || l.disk.failure != nil {
 		l.disk.retryAt = l.now().Add(retryInterval)
 	}
 	l.disk.failure = err
@@ -102,7 +103,7 @@ func (l *Ledger) diskFailed(err error) {
 	defer l.mu.Unlock()
 	l.stats.SpoolErrors++
 	l.stats.SpoolFailing = true
-	l.diskless = !errors.Is(err, spool.ErrDamaged)
+	l.diskless = !isDamage
 	l.publishable.notify()
 	l.syncDue.notify()
 }

@@ -67,8 +67,7 @@ func (l *Ledger) write(everything bool) error {
 	if err := l.disk.store.Check(); err != nil {
 		return err
 	}
-	// After a failure, a commit is made even if it is empty: it is the test of the disk.
-	if err := l.deleteRetired(everything || l.disk.failure != nil); err != nil {
+	if err := l.deleteRetired(everything); err != nil {
 		return err
 	}
 	if err := l.setAside(); err != nil {
@@ -81,6 +80,7 @@ func (l *Ledger) deleteRetired(now bool) error {
 	l.mu.Lock()
 	seqs := slices.Clone(l.retired)
 	l.mu.Unlock()
+	// After a failure, a commit is made even if it is empty: it is the test of the disk.
 	if l.disk.failure == nil && (len(seqs) == 0 || !now && l.now().Before(l.disk.retireAt)) {
 		return nil
 	}
@@ -93,7 +93,6 @@ func (l *Ledger) deleteRetired(now bool) error {
 	defer l.mu.Unlock()
 	l.retired = slices.Delete(l.retired, 0, len(seqs))
 	l.usage = l.disk.store.Usage()
-	l.settled.notify()
 	return nil
 }
 
@@ -151,20 +150,21 @@ func (l *Ledger) spill(everything bool) error {
 	}
 
 	dropped, err := l.disk.store.Put(spool.Pending, batchesOf(due))
-	if err == nil {
-		l.mu.Lock()
-		for _, e := range due {
-			e.saved = true
-		}
-		l.stats.Spooled += int64(len(due))
-		l.noteDropped(dropped)
-		l.boundMemory()
-		l.publishable.notify()
-		l.mu.Unlock()
-		return nil
+	if err != nil {
+		l.afterWrite(dropped)
+		return err
 	}
-	l.afterWrite(dropped)
-	return err
+
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for _, e := range due {
+		e.saved = true
+	}
+	l.stats.Spooled += int64(len(due))
+	l.noteDropped(dropped)
+	l.boundMemory()
+	l.publishable.notify()
+	return nil
 }
 
 // unsaved yields the batches that a crash would lose, oldest first. It needs mu.
