@@ -59,11 +59,14 @@ statsdbeat:
   #  - {match: status, bins: [300, 400, 500]}
   #  - {match: "**", type: gauge, mode: raw}
 
-  # Past this, idle series go; then new ones lose their tags and keep their totals.
+  # Past this, idle series go; then the metric with most series loses tags and keeps its totals.
   limits.max_series: 200000
 
-  # Past this many distinct keys, further ones go to tags as key:value.
+  # Past this many distinct keys in use, further ones go to tags as key:value.
   limits.max_label_keys: 1000
+
+  # Near this, the Beat gives up detail and keeps totals. 0 is the cgroup's limit, or else 1GiB.
+  limits.max_memory: 0
 
   # ---- Delivering ----
 
@@ -80,8 +83,11 @@ statsdbeat:
   # Beyond this, pending batches live on disk only.
   spool.max_memory: 32MiB
 
-  # Beyond this, the oldest batches go, counted and logged.
+  # Beyond this, batches go, counted and logged: those refused first, then the oldest.
   spool.max_size: 1GiB
+
+  # The first wait before refused documents are tried again. It doubles, up to 1h. 0 is never.
+  spool.retry: 1m
 
   # How long a stop waits for ACKs before it spools the rest.
   shutdown_timeout: 5s

@@ -24,7 +24,7 @@
           description: The window's length in milliseconds. Only aggregated documents have it.
         - name: overflow
           type: boolean
-          description: True if series were folded into this one at the series limit.
+          description: True if series were folded into this one at the series or memory limit.
         - name: value
           type: double
           description: A counter's or meter's sum, a gauge's level, a set's distinct members, a raw timer's sample or a check's status.

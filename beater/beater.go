@@ -3,12 +3,15 @@
 package beater
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"flag"
 	"fmt"
+	"os/signal"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"time"
 
 	"github.com/elastic/beats/v7/libbeat/beat"
@@ -17,45 +20,60 @@ import (
 	"github.com/elastic/elastic-agent-libs/paths"
 	"go.uber.org/zap"
 
-	"github.com/statsdbeat/statsdbeat/config"
 	"github.com/statsdbeat/statsdbeat/internal/aggregate"
-	"github.com/statsdbeat/statsdbeat/internal/batch"
+	"github.com/statsdbeat/statsdbeat/internal/clock"
+	"github.com/statsdbeat/statsdbeat/internal/config"
+	"github.com/statsdbeat/statsdbeat/internal/ledger"
 	"github.com/statsdbeat/statsdbeat/internal/listener"
+	"github.com/statsdbeat/statsdbeat/internal/memory"
+	"github.com/statsdbeat/statsdbeat/internal/record"
 	"github.com/statsdbeat/statsdbeat/internal/reject"
+	"github.com/statsdbeat/statsdbeat/internal/window"
 )
 
-// documentsPerTurn, about a millisecond of work, are sealed or published before the sockets get their turn.
-const documentsPerTurn = 64
+// So many documents or bytes, about a millisecond of work, are sealed or published before the sockets get their turn.
+const (
+	documentsPerTurn = 64
+	bytesPerTurn     = 128 << 10
+)
+
+// maxRoomWait bounds a window's wait for the output, when no spool can take its documents.
+const maxRoomWait = 5 * time.Second
 
 type statsdbeat struct {
-	cfg config.Config
-	log *logp.Logger
+	cfg   config.Config
+	log   *logp.Logger
+	clock clock.Clock
 
 	rejects    *reject.Log
 	aggregator *aggregate.Aggregator
-	sealer     *batch.Sealer
-	ledger     *batch.Ledger
+	sealer     *ledger.Sealer
+	ledger     *ledger.Ledger
 	// sockets is nil until they are bound.
 	sockets   atomic.Pointer[listener.Group]
 	receiving atomic.Bool
 
-	stopped context.Context //nolint:containedctx // Stop has no other way to reach Run
-	stop    context.CancelFunc
+	// stopped ends at a signal, and outputGone when nobody reads the console any more.
+	stopped, outputGone context.Context //nolint:containedctx // Stop and the output have no other way to reach Run
+	stop                context.CancelFunc
+	loseOutput          context.CancelCauseFunc
 }
 
 // New is the [beat.Creator]. "test config" and "setup" call it too, so it opens neither sockets nor the spool.
 func New(b *beat.Beat, section *agentconfig.C) (beat.Beater, error) {
 	cfg, err := config.Load(section)
-	if err != nil {
+	if err = cmp.Or(err, checkQueue(b)); err != nil {
 		return nil, err
 	}
 	cfg.Spool.Path = b.Info.Paths.Resolve(paths.Data, cfg.Spool.Path)
+	cfg.Limits.MaxMemory = memory.Limit(cfg.Limits.MaxMemory)
 
-	s := &statsdbeat{cfg: cfg, log: b.Info.Logger.Named("statsdbeat"), rejects: reject.NewLog()}
+	s := &statsdbeat{cfg: cfg, log: b.Info.Logger.Named("statsdbeat"), clock: clock.System{}, rejects: reject.NewLog()}
 	s.stopped, s.stop = context.WithCancel(context.Background())
-	s.ledger = batch.NewLedger(cfg.Spool, newPlainLog(s.log))
-	s.sealer = batch.NewSealer(cfg, s.ledger.Add)
-	s.aggregator = aggregate.New(cfg, listener.Readers(cfg), s.sealer.Add, s.rejects)
+	s.outputGone, s.loseOutput = context.WithCancelCause(context.Background())
+	s.ledger = ledger.New(cfg, newPlainLog(s.log), s.clock)
+	s.sealer = ledger.NewSealer(cfg, s.clock, s.ledger.Add)
+	s.aggregator = aggregate.New(cfg, listener.Readers(cfg), s.clock, s.sealer.Add, s.rejects)
 	s.expose(b)
 	return s, nil
 }
@@ -70,6 +88,13 @@ func (s *statsdbeat) Run(b *beat.Beat) error {
 	if s.stopped.Err() != nil {
 		return nil
 	}
+	// Ctrl-C ends a pipeline's other programs first, and the stop's first log line would then kill this one.
+	signal.Ignore(syscall.SIGPIPE)
+	memory.BoundHeap(s.cfg.Limits.MaxMemory)
+	s.log.Infof("Keeping memory below %s", inBytes(s.cfg.Limits.MaxMemory))
+	for _, hazard := range append(outputHazards(b), memoryHazards(s.cfg)...) {
+		s.log.Warn(hazard)
+	}
 
 	// Sockets come first: the kernel holds what arrives while the spool is checked.
 	sockets, err := listener.Bind(s.cfg, s.rejects, newPlainLog(s.log))
@@ -78,45 +103,69 @@ func (s *statsdbeat) Run(b *beat.Beat) error {
 	}
 	defer sockets.Close()
 	s.sockets.Store(sockets)
-	output, err := connect(b, s.ledger, s.log)
+	publisher, err := connect(b, s.ledger, s.loseOutput)
 	if err != nil {
 		return err
 	}
-	defer output.disconnect()
+	defer publisher.disconnect()
 	if err := s.openSpool(b); err != nil {
 		return err
 	}
 	gauges := restoreGauges(s.aggregator, s.ledger, s.log)
-	windows := newWindows(s.cfg, s.aggregator, s.sealer, s.ledger, sockets.Yield)
-	notices := &notices{beat: s}
+	windows := window.NewSchedule(s.cfg.Period, s.clock)
+	s.aggregator.OpenWindow(windows.Start())
+	warnings := &warnings{beat: s, failureStored: libbeatCounter(b, "output.events.failure_store")}
 
 	stopDelivery := inBackground(s.ledger.Run)
 	// Not waited for: it may be stuck in a full queue until the pipeline disconnects.
 	publishing, stopPublishing := context.WithCancel(context.Background())
 	defer stopPublishing()
-	go output.publish(publishing, sockets.Yield)
-	stopTimers := inBackground(windows.run, gauges.run, notices.run)
+	go publisher.publish(publishing, sockets.Yield)
+	stopTimers := inBackground(func(ctx context.Context) { windows.Run(ctx, s.closeWindowInTime) }, gauges.run, warnings.run)
 	s.serve(sockets)
 
-	<-s.stopped.Done()
+	select {
+	case <-s.stopped.Done():
+	case <-s.outputGone.Done():
+	}
 	s.receiving.Store(false)
+	s.ledger.BeginStop()
 	sockets.Close()
-	grace, cancel := context.WithTimeout(context.Background(), s.cfg.ShutdownTimeout)
+	grace, cancel := context.WithTimeout(s.outputGone, s.cfg.ShutdownTimeout)
 	defer cancel()
 	stopTimers()
-	notices.report(true)
-	windows.close(grace, time.Now())
-	gaugesErr := gauges.save()
+	warnings.report(true)
+	s.closeWindow(grace, windows.Stop())
+	err = gauges.save(true)
 	s.ledger.Drain(grace)
 	stopDelivery()
 	// The ledger closes before the deferred disconnect, which ACKs events that it never delivered.
-	if err := s.ledger.Close(); err != nil {
-		return errors.Join(err, gaugesErr)
+	err = errors.Join(s.ledger.Close(), err)
+	if s.stopped.Err() == nil {
+		err = errors.Join(fmt.Errorf("the output is closed: %w", context.Cause(s.outputGone)), err)
 	}
-	if gaugesErr != nil {
-		s.log.Error(gaugesErr)
-	}
-	return nil
+	return err
+}
+
+// closeWindowInTime is not hurried by a stop, which must not make a window overflow the memory.
+func (s *statsdbeat) closeWindowInTime(end window.End) {
+	patience, cancel := context.WithTimeout(context.Background(), min(s.cfg.Period/2, maxRoomWait))
+	defer cancel()
+	s.closeWindow(patience, end)
+}
+
+// closeWindow reports the open window, and waits where a large one would not fit in memory.
+func (s *statsdbeat) closeWindow(patience context.Context, end window.End) {
+	records, bytes := 0, 0
+	s.aggregator.CloseWindow(end, func(identity string, m *record.Measurement) {
+		if records, bytes = records+1, bytes+len(identity); records == documentsPerTurn || bytes >= bytesPerTurn {
+			records, bytes = 0, 0
+			s.sockets.Load().Yield()
+			s.ledger.WaitForRoom(patience)
+		}
+		s.sealer.Add(identity, m)
+	})
+	s.sealer.Seal()
 }
 
 func (s *statsdbeat) openSpool(b *beat.Beat) error {
@@ -140,7 +189,7 @@ func (s *statsdbeat) serve(sockets *listener.Group) {
 	for _, worker := range s.aggregator.Workers() {
 		handlers = append(handlers, worker)
 	}
-	sockets.Serve(handlers)
+	sockets.Serve(handlers, s.ledger.Pace)
 	s.receiving.Store(true)
 	s.log.Infof("Listening on %v", sockets.Addresses())
 }

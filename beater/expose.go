@@ -22,7 +22,7 @@ func (s *statsdbeat) expose(b *beat.Beat) {
 	}, monitoring.Report)
 
 	if b.API != nil {
-		source := status.Source{Snapshot: snapshot, Aggregator: s.aggregator, Rejects: s.rejects}
+		source := status.Source{Snapshot: snapshot, Aggregator: s.aggregator, Rejects: s.rejects, Refusals: s.ledger.Refusals}
 		for pattern, handler := range source.Routes(s.cfg.Live) {
 			b.API.Router().Handle(pattern, handler)
 		}
@@ -30,7 +30,7 @@ func (s *statsdbeat) expose(b *beat.Beat) {
 }
 
 func (s *statsdbeat) snapshot() status.Snapshot {
-	snapshot := status.Snapshot{Receiving: s.receiving.Load()}
+	snapshot := status.Snapshot{Receiving: s.receiving.Load(), MaxMemory: s.cfg.Limits.MaxMemory}
 	if sockets := s.sockets.Load(); sockets != nil {
 		snapshot.Sockets = sockets.Stats()
 	}

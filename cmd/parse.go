@@ -16,10 +16,12 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
-	"github.com/statsdbeat/statsdbeat/config"
 	"github.com/statsdbeat/statsdbeat/internal/aggregate"
-	"github.com/statsdbeat/statsdbeat/internal/batch"
+	"github.com/statsdbeat/statsdbeat/internal/clock"
+	"github.com/statsdbeat/statsdbeat/internal/config"
+	"github.com/statsdbeat/statsdbeat/internal/record"
 	"github.com/statsdbeat/statsdbeat/internal/reject"
+	"github.com/statsdbeat/statsdbeat/internal/window"
 	"github.com/statsdbeat/statsdbeat/parser"
 )
 
@@ -62,12 +64,13 @@ type explainer struct {
 func newExplainer(cfg config.Config, documents, remarks io.Writer) *explainer {
 	cfg.Gauges.Repeat = false
 	e := &explainer{period: cfg.Period, printer: newDocumentPrinter(documents), remarks: remarks}
-	e.aggregator = aggregate.New(cfg, 1, e.collect, reject.NewLog())
+	e.aggregator = aggregate.New(cfg, 1, clock.System{}, e.collect, reject.NewLog())
+	e.aggregator.OpenWindow(window.Start(time.Now(), e.period))
 	return e
 }
 
-func (e *explainer) collect(identity string, m *batch.Measurement) {
-	e.records = batch.AppendRecord(e.records, identity, m)
+func (e *explainer) collect(identity string, m *record.Measurement) {
+	e.records = record.Append(e.records, identity, m)
 }
 
 func (e *explainer) explainAll(input io.Reader) error {
@@ -112,11 +115,11 @@ func (e *explainer) explain(number int, line []byte) error {
 	}
 
 	now := time.Now()
-	e.aggregator.CloseWindow(aggregate.WindowStart(now, e.period), now, e.collect)
+	e.aggregator.CloseWindow(window.End{At: now, Length: e.period, NextStart: window.Start(now, e.period)}, e.collect)
 	defer func() { e.records = e.records[:0] }()
-	for record, err := range batch.Records(e.records) {
+	for rec, err := range record.All(e.records) {
 		if err == nil {
-			err = e.printer.print(record, "", nil)
+			err = e.printer.print(rec, "", nil)
 		}
 		if err != nil {
 			return err

@@ -6,8 +6,8 @@ import (
 
 	"github.com/elastic/elastic-agent-libs/mapstr"
 
-	"github.com/statsdbeat/statsdbeat/internal/batch"
 	"github.com/statsdbeat/statsdbeat/internal/document"
+	"github.com/statsdbeat/statsdbeat/internal/record"
 )
 
 // documentPrinter writes documents as JSON lines, as they are before libbeat adds its fields and runs processors.
@@ -22,9 +22,9 @@ func newDocumentPrinter(out io.Writer) *documentPrinter {
 	return &documentPrinter{encoder: encoder}
 }
 
-func (p *documentPrinter) print(record *batch.Record, batchID string, metadata mapstr.M) error {
-	fields := p.builder.Fields(record, batchID)
-	fields["@timestamp"] = document.Time(record).Format("2006-01-02T15:04:05.000Z")
+func (p *documentPrinter) print(rec *record.Record, batchID string, metadata mapstr.M) error {
+	fields := p.builder.Fields(rec, batchID)
+	fields["@timestamp"] = document.Time(rec).Format("2006-01-02T15:04:05.000Z")
 	if metadata != nil {
 		fields["@metadata"] = metadata
 	}

@@ -2,6 +2,8 @@
 package cmd
 
 import (
+	"fmt"
+
 	"github.com/elastic/beats/v7/libbeat/beat"
 	libbeatcmd "github.com/elastic/beats/v7/libbeat/cmd"
 	"github.com/elastic/beats/v7/libbeat/cmd/instance"
@@ -9,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/statsdbeat/statsdbeat/beater"
-	"github.com/statsdbeat/statsdbeat/config"
+	"github.com/statsdbeat/statsdbeat/internal/config"
 	"github.com/statsdbeat/statsdbeat/internal/version"
 )
 
@@ -43,7 +45,29 @@ func Execute(shippedConfig []byte) error {
 	}
 	exportForCurrentStack(root.ExportCmd)
 	root.AddCommand(parseCommand(settings), spoolCommand(settings))
+	root.InitDefaultCompletionCmd()
+	refuseUnknownSubcommands(&root.Command)
 	return root.Execute()
+}
+
+// refuseUnknownSubcommands mends cobra, which answers a mistyped subcommand below the root with its help and a success.
+func refuseUnknownSubcommands(parent *cobra.Command) {
+	for _, command := range parent.Commands() {
+		if refuseUnknownSubcommands(command); command.Runnable() {
+			continue
+		}
+		command.SuggestionsMinimumDistance = 2
+		command.RunE = func(command *cobra.Command, args []string) error {
+			if len(args) == 0 {
+				return command.Help()
+			}
+			mend := "'" + command.CommandPath() + " --help' lists them"
+			if near := command.SuggestionsFor(args[0]); len(near) > 0 {
+				mend = "the nearest is " + near[0]
+			}
+			return fmt.Errorf("unknown command %q for %q; %s", args[0], command.CommandPath(), mend)
+		}
+	}
 }
 
 // loadConfig reads the settings as "run" would, for a command that runs no Beat.

@@ -17,7 +17,7 @@ import (
 	"github.com/spf13/cobra"
 
 	meta "github.com/statsdbeat/statsdbeat/_meta"
-	"github.com/statsdbeat/statsdbeat/config"
+	"github.com/statsdbeat/statsdbeat/internal/config"
 )
 
 // dashboardFolder is in path.data, and is replaced at each use.

@@ -1,19 +1,19 @@
-// Package config holds the settings under "statsdbeat:", their defaults and their checks.
+// Package config lets Go programs read the settings under "statsdbeat:".
+// It checks all of them, and shows those that version 0.1.0 had.
 package config
 
 import (
-	"errors"
-	"fmt"
 	"io/fs"
-	"slices"
+	"regexp"
 	"time"
 
 	agentconfig "github.com/elastic/elastic-agent-libs/config"
 
+	inner "github.com/statsdbeat/statsdbeat/internal/config"
 	"github.com/statsdbeat/statsdbeat/parser"
 )
 
-// Config is every setting of the Beat's own. docs/configuration.md explains each.
+// Config is the Beat's own settings. docs/configuration.md explains each.
 type Config struct {
 	Listen        []Address
 	Readers       int
@@ -40,6 +40,16 @@ type Config struct {
 	Retention time.Duration
 }
 
+// Address is one place to listen.
+type Address struct {
+	// Network is "udp", "tcp", "unixgram" or "unix".
+	Network string
+	// Address is host:port, or the path of a unix socket.
+	Address string
+}
+
+func (a Address) String() string { return inner.Address(a).String() }
+
 // Mode says whether samples are aggregated.
 type Mode string
 
@@ -53,6 +63,23 @@ const (
 type Gauges struct {
 	Repeat bool
 	TTL    time.Duration
+}
+
+// Rule changes the metrics whose name it matches.
+type Rule struct {
+	// Pattern is the compiled "match" or "regex". It matches whole names, and its named groups become labels.
+	Pattern *regexp.Regexp
+	// Type narrows the rule; zero is every type.
+	Type parser.Type
+	// Name is the new name, in which {x} stands for the group x. Empty keeps the name.
+	Name       string
+	Labels     map[string]string
+	DropLabels []string
+	Drop       bool
+	// Mode is empty to keep the global mode.
+	Mode Mode
+	// Bins are rising upper bounds.
+	Bins []float64
 }
 
 // Limits bound memory and the size of the index mapping.
@@ -75,97 +102,29 @@ type Spool struct {
 	MaxSize   int64
 }
 
-const (
-	mebibyte = 1 << 20
-	day      = 24 * time.Hour
-	// maxReceiveBuffer fits the C int that the kernel takes and then doubles.
-	maxReceiveBuffer = 512 * mebibyte
-	maxBytes         = 1 << 50
-)
-
 // Default returns the settings that apply when none is given.
-func Default() Config {
-	return Config{
-		Listen:          []Address{{Network: "udp", Address: "localhost:8125"}},
-		ReceiveBuffer:   8 * mebibyte,
-		SocketMode:      0o622,
-		Decompress:      true,
-		Mode:            Aggregate,
-		Period:          10 * time.Second,
-		Percentiles:     []float64{90, 95, 99},
-		Histogram:       true,
-		Gauges:          Gauges{Repeat: true, TTL: time.Hour},
-		Limits:          Limits{MaxSeries: 200_000, MaxLabelKeys: 1000},
-		Batch:           Batch{MaxEvents: 1600, MaxWait: time.Second},
-		Spool:           Spool{Path: "spool.db", After: time.Second, MaxMemory: 32 * mebibyte, MaxSize: 1024 * mebibyte},
-		ShutdownTimeout: 5 * time.Second,
-		Live:            true,
-		Retention:       30 * day,
-	}
-}
+func Default() Config { return show(inner.Default()) }
 
 // Load reads the "statsdbeat" section over the defaults. An error names the key at fault.
 func Load(section *agentconfig.C) (Config, error) {
-	cfg := Default()
-	if section == nil {
-		return cfg, nil
-	}
-	err := readSection(node{self: section, path: rootKey}, cfg.settings())
-	return cfg, err
+	cfg, err := inner.Load(section)
+	return show(cfg), err
 }
 
-func (c *Config) settings() settings {
-	return settings{
-		"listen":                into(&c.Listen, readListen),
-		"readers":               into(&c.Readers, whole(0, 64)),
-		"receive_buffer":        into(&c.ReceiveBuffer, size(0, maxReceiveBuffer)),
-		"socket_mode":           into(&c.SocketMode, fileMode),
-		"dialect":               into(&c.Dialect, oneOf(dialects)),
-		"decompress":            into(&c.Decompress, boolean),
-		"bare_names":            into(&c.BareNames, boolean),
-		"source_ip":             into(&c.SourceIP, boolean),
-		"mode":                  into(&c.Mode, oneOf(modes)),
-		"period":                into(&c.Period, readPeriod),
-		"percentiles":           into(&c.Percentiles, readPercentiles),
-		"histogram":             into(&c.Histogram, boolean),
-		"gauges.repeat":         into(&c.Gauges.Repeat, boolean),
-		"gauges.ttl":            into(&c.Gauges.TTL, duration(0)),
-		"rules":                 into(&c.Rules, listOf(readRule)),
-		"limits.max_series":     into(&c.Limits.MaxSeries, whole(1, 100_000_000)),
-		"limits.max_label_keys": into(&c.Limits.MaxLabelKeys, whole(0, 1_000_000)),
-		"batch.max_events":      into(&c.Batch.MaxEvents, whole(1, 1_000_000)),
-		"batch.max_wait":        into(&c.Batch.MaxWait, duration(time.Millisecond)),
-		"spool.path":            into(&c.Spool.Path, nonEmptyText),
-		"spool.after":           into(&c.Spool.After, duration(0)),
-		"spool.max_memory":      into(&c.Spool.MaxMemory, size(0, maxBytes)),
-		"spool.max_size":        into(&c.Spool.MaxSize, size(mebibyte, maxBytes)),
-		"shutdown_timeout":      into(&c.ShutdownTimeout, duration(0)),
-		"live":                  into(&c.Live, boolean),
-		"retention":             into(&c.Retention, days),
+func show(c inner.Config) Config {
+	shown := Config{
+		Readers: c.Readers, ReceiveBuffer: c.ReceiveBuffer, SocketMode: c.SocketMode,
+		Dialect: c.Dialect, Decompress: c.Decompress, BareNames: c.BareNames, SourceIP: c.SourceIP,
+		Mode: Mode(c.Mode), Period: c.Period, Percentiles: c.Percentiles, Histogram: c.Histogram,
+		Gauges: Gauges{c.Gauges.Repeat, c.Gauges.TTL}, Limits: Limits{c.Limits.MaxSeries, c.Limits.MaxLabelKeys},
+		Batch: Batch(c.Batch), Spool: Spool{c.Spool.Path, c.Spool.After, c.Spool.MaxMemory, c.Spool.MaxSize},
+		ShutdownTimeout: c.ShutdownTimeout, Live: c.Live, Retention: c.Retention,
 	}
-}
-
-var (
-	dialects = map[string]parser.Dialect{"auto": parser.Auto, "dogstatsd": parser.DogStatsD, "bucky3": parser.Bucky3}
-	modes    = map[string]Mode{string(Aggregate): Aggregate, string(Raw): Raw}
-)
-
-func readPeriod(n node) (time.Duration, error) {
-	period, err := duration(10 * time.Millisecond)(n)
-	if err == nil && period%time.Millisecond != 0 {
-		err = fmt.Errorf("%v is not a whole number of milliseconds", period)
+	for _, address := range c.Listen {
+		shown.Listen = append(shown.Listen, Address(address))
 	}
-	return period, err
-}
-
-func readPercentiles(n node) ([]float64, error) {
-	percentiles, err := listOf(func(n node) (float64, error) {
-		p, err := number(n)
-		if err == nil && (p <= 0 || p > 100) {
-			err = errors.New("a percentile is above 0 and at most 100, such as 95 or 99.9")
-		}
-		return p, err
-	})(n)
-	slices.Sort(percentiles)
-	return slices.Compact(percentiles), err
+	for _, r := range c.Rules {
+		shown.Rules = append(shown.Rules, Rule{r.Pattern, r.Type, r.Name, r.Labels, r.DropLabels, r.Drop, Mode(r.Mode), r.Bins})
+	}
+	return shown
 }

@@ -9,19 +9,23 @@ package aggregate
 
 import (
 	"sync/atomic"
+	"time"
 
-	"github.com/statsdbeat/statsdbeat/config"
-	"github.com/statsdbeat/statsdbeat/internal/batch"
+	"github.com/statsdbeat/statsdbeat/internal/clock"
+	"github.com/statsdbeat/statsdbeat/internal/config"
+	"github.com/statsdbeat/statsdbeat/internal/memory"
+	"github.com/statsdbeat/statsdbeat/internal/record"
 	"github.com/statsdbeat/statsdbeat/internal/reject"
 	"github.com/statsdbeat/statsdbeat/parser"
 )
 
-// Emit receives a record, which it must copy: identity is an encoded [batch.Identity].
-type Emit func(identity string, m *batch.Measurement)
+// Emit receives a record, which it must copy: identity is an encoded [record.Identity].
+type Emit func(identity string, m *record.Measurement)
 
 // Aggregator holds every series.
 type Aggregator struct {
 	cfg     config.Config
+	clock   clock.Clock
 	rejects *reject.Log
 	// emitNow gets the records that do not wait for a window. It must not block.
 	emitNow Emit
@@ -29,19 +33,27 @@ type Aggregator struct {
 	table   table
 	// window numbers the open window. Changing it takes every worker's lock and the table's.
 	window atomic.Int64
+	// start is its timestamp. Any worker's lock allows reading it.
+	start          time.Time
+	levelPartBytes int
 }
 
 // New returns an Aggregator with the given number of workers.
-func New(cfg config.Config, workers int, emitNow Emit, rejects *reject.Log) *Aggregator {
-	a := &Aggregator{cfg: cfg, rejects: rejects, emitNow: emitNow}
-	a.table.init(cfg.Limits)
+func New(cfg config.Config, workers int, c clock.Clock, emitNow Emit, rejects *reject.Log) *Aggregator {
+	shares := memory.Divide(cfg.Limits.MaxMemory)
+	a := &Aggregator{cfg: cfg, clock: c, rejects: rejects, emitNow: emitNow, levelPartBytes: int(min(shares.Batch, cfg.Spool.MaxSize/16))}
+	a.table.init(cfg.Limits, shares)
+	// A quarter of the caches' share is for the removed series that they keep alive.
+	eighth := shares.Caches / 8 / int64(workers)
 	for range workers {
 		w := &Worker{
 			aggregator: a,
 			parser:     parser.Parser{Dialect: cfg.Dialect, BareNames: cfg.BareNames},
-			rules:      ruleCache{rules: cfg.Rules},
+			known:      lineCache{maxBytes: 5 * eighth},
+			rules:      ruleCache{rules: cfg.Rules, maxBytes: min(eighth, maxRuleCacheBytes)},
+			summarizer: a.newSummarizer(),
 		}
-		w.templates.reset()
+		w.known.reset()
 		a.workers = append(a.workers, w)
 	}
 	return a
@@ -55,9 +67,14 @@ type Stats struct {
 	// Accepted and Ignored count lines.
 	Accepted, Ignored int64
 	Series            int64
-	// Folded counts the samples that went to an overflow series.
-	Folded int64
-	// GaugesEvicted counts the idle gauges that made room for a new series.
+	// Folded counts the samples that went to an overflow series, and the series in use that did.
+	// FoldedForMemory is the part of them for which max_series had room.
+	Folded, FoldedForMemory int64
+	// ClosedEarly counts the documents published before their window's end, and SetsShrunk the moves to a smaller sketch.
+	ClosedEarly, SetsShrunk int64
+	// SeriesBytes and SampleBytes are the memory accounted for.
+	SeriesBytes, SampleBytes int64
+	// GaugesEvicted counts the levels that were forgotten for lack of room.
 	GaugesEvicted int64
 	LabelKeys     int64
 	// LabelKeysRefused counts the times that a key past the limit was met, and LastRefusedKey is the latest.

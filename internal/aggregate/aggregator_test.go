@@ -13,17 +13,19 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
-	"github.com/statsdbeat/statsdbeat/config"
-	"github.com/statsdbeat/statsdbeat/internal/batch"
+	"github.com/statsdbeat/statsdbeat/internal/clock/clocktest"
+	"github.com/statsdbeat/statsdbeat/internal/config"
+	"github.com/statsdbeat/statsdbeat/internal/record"
 	"github.com/statsdbeat/statsdbeat/internal/reject"
 	_ "github.com/statsdbeat/statsdbeat/internal/seeded"
+	"github.com/statsdbeat/statsdbeat/internal/window"
 )
 
 // rig is an aggregator whose windows the test closes.
 type rig struct {
 	*Aggregator
-	t     require.TestingT
-	clock time.Time
+	t    require.TestingT
+	time *clocktest.Clock
 
 	mu      sync.Mutex
 	encoded []byte
@@ -34,15 +36,16 @@ func newRig(t require.TestingT, yaml string) *rig {
 	require.NoError(t, err)
 	cfg, err := config.Load(section)
 	require.NoError(t, err)
-	r := &rig{t: t, clock: time.Unix(1700000000, 0)}
-	r.Aggregator = New(cfg, max(cfg.Readers, 1), r.collect, reject.NewLog())
+	r := &rig{t: t, time: clocktest.At(time.Unix(1700000000, 0))}
+	r.Aggregator = New(cfg, max(cfg.Readers, 1), r.time, r.collect, reject.NewLog())
+	r.OpenWindow(r.time.Now())
 	return r
 }
 
-func (r *rig) collect(identity string, m *batch.Measurement) {
+func (r *rig) collect(identity string, m *record.Measurement) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.encoded = batch.AppendRecord(r.encoded, identity, m)
+	r.encoded = record.Append(r.encoded, identity, m)
 }
 
 func (r *rig) send(lines ...string) {
@@ -52,15 +55,14 @@ func (r *rig) send(lines ...string) {
 }
 
 // close ends a window, and calls each for every record since the last one.
-func (r *rig) close(each func(*batch.Record)) {
-	start := r.clock
-	r.clock = r.clock.Add(r.cfg.Period)
-	r.CloseWindow(start, r.clock, r.collect)
+func (r *rig) close(each func(*record.Record)) {
+	r.time.Pass(r.cfg.Period)
+	r.CloseWindow(window.End{At: r.time.Now(), Length: r.cfg.Period, NextStart: r.time.Now()}, r.collect)
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	for record, err := range batch.Records(r.encoded) {
+	for rec, err := range record.All(r.encoded) {
 		require.NoError(r.t, err)
-		each(record)
+		each(rec)
 	}
 	r.encoded = nil
 }
@@ -68,18 +70,18 @@ func (r *rig) close(each func(*batch.Record)) {
 // window sends lines and returns the records as "name,tags=value".
 func (r *rig) window(lines ...string) (shown []string) {
 	r.send(lines...)
-	r.close(func(record *batch.Record) {
-		text := record.Name
-		for _, tag := range record.Tags {
-			text += map[batch.TagKind]string{batch.Label: ",", batch.Bare: "#", batch.Text: "#"}[tag.Kind] + tag.Key + ":" + tag.Value
+	r.close(func(rec *record.Record) {
+		text := rec.Name
+		for _, tag := range rec.Tags {
+			text += map[record.TagKind]string{record.Label: ",", record.Bare: "#", record.Text: "#"}[tag.Kind] + tag.Key + ":" + tag.Value
 		}
-		if record.Overflow {
+		if rec.Overflow {
 			text += "+"
 		}
-		if !record.Has(batch.HasPeriod) {
+		if !rec.Has(record.HasPeriod) {
 			text = "raw " + text
 		}
-		shown = append(shown, fmt.Sprint(text, record.SourceIP, "=", record.Value+record.Count))
+		shown = append(shown, fmt.Sprint(text, rec.SourceIP+rec.PodUID, "=", rec.Value+rec.Count))
 	})
 	return shown
 }
@@ -102,7 +104,7 @@ func TestOnlyGaugesOutliveAWindow(t *testing.T) {
 func TestGaugeThatDoesNotRepeatKeepsItsLevel(t *testing.T) {
 	r := newRig(t, "{gauges.repeat: false, gauges.ttl: 0}")
 	r.window("g:5|g")
-	r.clock = r.clock.Add(1000 * time.Hour)
+	r.time.Pass(1000 * time.Hour)
 	require.Empty(t, r.window())
 	require.Equal(t, []string{"g=6"}, r.window("g:+1|g"))
 }
@@ -112,21 +114,6 @@ func TestTimestampedSamplesLeaveTheSeriesAlone(t *testing.T) {
 	require.Equal(t, []string{"raw g=-9", "raw c=4", "raw h=1", "g=5", "c=1", "t=1"},
 		r.window("g:5|g", "g:-9|g|T100", "c:2|c|@0.5|T100", "c:1|c", "t:1|ms|T100", "h:1|g|T100"))
 	require.Equal(t, []string{"g=5"}, r.window())
-}
-
-func TestGaugesAreRestoredWithinTheirTTL(t *testing.T) {
-	const yaml = "{gauges.ttl: 60s, rules: [{match: raw, mode: raw}]}"
-	before := newRig(t, yaml)
-	before.window("old:1|g")
-	before.window("c:1|c", "raw:7|g", "g:5|g|#k:v")
-	levels := before.GaugeLevels(before.clock)
-
-	after := newRig(t, yaml)
-	after.clock = before.clock.Add(55 * time.Second)
-	restored, err := after.RestoreGauges(levels, after.clock)
-	require.NoError(t, err)
-	require.Equal(t, 2, restored)
-	require.Equal(t, []string{"raw raw=8", "g,k:v=6"}, after.window("g:+1|g|#k:v", "raw:+1|g"))
 }
 
 func TestSourceAddressSplitsSeries(t *testing.T) {
@@ -150,7 +137,7 @@ func TestRules(t *testing.T) {
 	}
 	want := []string{"raw g=1", "a.1,k:v,team:data,y:2.3=1", "a=1", "db,op:get=1", "db,op:put,table:users=1", "my_db_get=1", "g.g=1"}
 	require.Equal(t, want, r.window(lines...))
-	require.Equal(t, want, r.window(lines...), "the second time, from the templates")
+	require.Equal(t, want, r.window(lines...), "the second time, from the line cache")
 	require.Equal(t, []int64{14, 2}, []int64{r.Stats().Accepted, r.Stats().Ignored})
 }
 
@@ -205,7 +192,7 @@ func TestWorkersAndWindowsRunAtOnceAndLoseNothing(t *testing.T) {
 		})
 	}
 	total := 0.0
-	add := func(record *batch.Record) { total += record.Value + record.Count }
+	add := func(rec *record.Record) { total += rec.Value + rec.Count }
 	for r.Stats().Accepted < 2*4*lines {
 		r.close(add)
 		r.Search("c", 5)
@@ -228,8 +215,4 @@ func TestSearch(t *testing.T) {
 	views, matches = r.Search("", 1)
 	require.Equal(t, []int{1, 4}, []int{len(views), matches})
 	require.Equal(t, []NameCount{{"login", 2}, {"old.Login", 1}}, r.MostSeries(2))
-}
-
-func TestWindowsAreAlignedToTheEpoch(t *testing.T) {
-	require.Equal(t, int64(14), WindowStart(time.Unix(20, 5), 7*time.Second).Unix())
 }

@@ -1,7 +1,6 @@
 package aggregate
 
 import (
-	"math"
 	"slices"
 
 	"github.com/DataDog/sketches-go/ddsketch"
@@ -18,7 +17,8 @@ const (
 
 	sketchAccuracy = 0.0099
 	// maxSketchBins covers 35 powers of ten on each side of zero; past that, the values nearest zero merge.
-	maxSketchBins = 4096
+	maxSketchBins  = 4096
+	sketchOverhead = 400
 )
 
 // The accuracy is constant and valid, so this cannot fail.
@@ -32,8 +32,8 @@ type distribution struct {
 	weights []float64
 	// folded takes the samples once there are too many to keep.
 	folded *folded
-	// reserve is how many samples the last window had.
-	reserve int
+	// reserve is how many samples the last window had, and bytes the memory that this one's take.
+	reserve, bytes int32
 }
 
 type folded struct {
@@ -41,33 +41,107 @@ type folded struct {
 	totals totals
 }
 
-func (d *distribution) isFull() bool { return len(d.values) == cap(d.values) }
+func (d *distribution) hasRoom(weight float64) bool {
+	return len(d.values) < cap(d.values) && (weight == d.weight || d.weights != nil)
+}
 
 // add needs room, which makeRoom gives.
 func (d *distribution) add(value, weight float64) {
-	if weight != d.weight && d.weights == nil {
-		d.weights = slices.Repeat([]float64{d.weight}, len(d.values))
-	}
 	d.values = append(d.values, value)
 	if d.weights != nil {
 		d.weights = append(d.weights, weight)
 	}
 }
 
-func (d *distribution) makeRoom(weight float64, bins []float64) {
+// makeRoom returns the change in the memory taken.
+func (d *distribution) makeRoom(weight float64, bins []float64) (grown int64) {
 	switch size := len(d.values); {
-	case size == 0:
+	case cap(d.values) == 0:
 		d.weight, d.values = weight, make([]float64, 0, min(d.reserve+d.reserve/4+4, maxReserved))
+	case size < cap(d.values):
 	case d.folded != nil:
 		d.fold(bins)
 	case size < maxExactSamples:
 		d.values = append(make([]float64, 0, min(2*size, maxExactSamples)), d.values...)
 	default:
-		d.folded = &folded{sketch: ddsketch.NewDDSketch(sketchMapping,
-			store.NewCollapsingLowestDenseStore(maxSketchBins), store.NewCollapsingLowestDenseStore(maxSketchBins))}
-		d.fold(bins)
-		d.values = make([]float64, 0, foldSamples)
+		d.startFolding(bins)
 	}
+	if weight != d.weight || d.weights != nil {
+		d.weighEach()
+	}
+	return d.recount()
+}
+
+// weighEach gives weights as much room as values has.
+func (d *distribution) weighEach() {
+	if cap(d.weights) == cap(d.values) {
+		return
+	}
+	weights := make([]float64, len(d.values), cap(d.values))
+	for i := range weights {
+		weights[i] = d.weightOf(i)
+	}
+	d.weights = weights
+}
+
+func (d *distribution) startFolding(bins []float64) {
+	d.folded = &folded{sketch: ddsketch.NewDDSketch(sketchMapping,
+		store.NewCollapsingLowestDenseStore(maxSketchBins), store.NewCollapsingLowestDenseStore(maxSketchBins))}
+	d.fold(bins)
+	d.values = make([]float64, 0, foldSamples)
+}
+
+func (d *distribution) recount() (grown int64) {
+	bytes := 8 * (cap(d.values) + cap(d.weights))
+	if d.folded != nil {
+		sketch := d.folded.sketch
+		bytes += sketchOverhead + 8*len(d.folded.totals.bins) + binBytes(sketch.GetPositiveValueStore()) + binBytes(sketch.GetNegativeValueStore())
+	}
+	grown, d.bytes = int64(bytes)-int64(d.bytes), int32(bytes) //nolint:gosec // below a megabyte
+	return grown
+}
+
+// binBytes estimates a store's array, which has spare room at its ends and grows by appending.
+func binBytes(bins store.Store) int {
+	if bins.IsEmpty() {
+		return 0
+	}
+	lowest, _ := bins.MinIndex() // fails only for an empty store
+	highest, _ := bins.MaxIndex()
+	return 12 * (highest - lowest + 128)
+}
+
+// merge takes in another's samples, which were counted into otherBins.
+func (d *distribution) merge(other *distribution, otherBins, bins []float64) {
+	for i, value := range other.values {
+		if !d.hasRoom(other.weightOf(i)) {
+			d.makeRoom(other.weightOf(i), bins)
+		}
+		d.add(value, other.weightOf(i))
+	}
+	if other.folded == nil {
+		return
+	}
+	if cap(d.values) == 0 {
+		d.weight = other.weight
+	}
+	if d.folded == nil {
+		d.startFolding(bins)
+	}
+	if other.weight != d.weight || other.weights != nil || d.weights != nil {
+		d.weighEach()
+	}
+	_ = d.folded.sketch.MergeWith(other.folded.sketch) // fails only for another mapping
+	taken := other.folded.totals
+	if !slices.Equal(bins, otherBins) {
+		taken.bins = nil
+		other.folded.sketch.ForEach(func(value, count float64) (stop bool) {
+			taken.addToBin(value, count, bins)
+			return false
+		})
+	}
+	d.folded.totals.merge(&taken)
+	d.recount()
 }
 
 func (d *distribution) weightOf(i int) float64 {
@@ -78,6 +152,9 @@ func (d *distribution) weightOf(i int) float64 {
 }
 
 func (d *distribution) fold(bins []float64) {
+	if len(d.values) == 0 {
+		return
+	}
 	d.folded.totals.add(d, bins)
 	for i, value := range d.values {
 		// The sketch refuses only NaN, magnitudes near 1e308 and negative weights, none of which parse.
@@ -89,60 +166,9 @@ func (d *distribution) fold(bins []float64) {
 // take moves the window's samples out.
 func (d *distribution) take() distribution {
 	taken := *d
-	*d = distribution{reserve: len(taken.values)}
+	*d = distribution{reserve: int32(len(taken.values))} //nolint:gosec // at most maxExactSamples
 	if taken.folded != nil {
 		d.reserve = maxReserved
 	}
 	return taken
-}
-
-// totals are the statistics that stay exact however many samples there are.
-type totals struct {
-	count, sum, sumSquares, min, max float64
-	// deviation is the sum of squared distances from the mean. Taking it from
-	// sumSquares would lose all precision for large values that lie close together.
-	deviation float64
-	// bins has one more element than there are bounds.
-	bins []float64
-}
-
-// add takes in the samples that d holds, of which there is at least one.
-func (t *totals) add(d *distribution, bounds []float64) {
-	if t.count == 0 {
-		t.min, t.max = math.Inf(1), math.Inf(-1)
-	}
-	var count, sum, deviation float64
-	for i, value := range d.values {
-		weight := d.weightOf(i)
-		count += weight
-		sum += weight * value
-		t.sumSquares += weight * value * value
-		t.min, t.max = min(t.min, value), max(t.max, value)
-	}
-	mean := sum / count
-	for i, value := range d.values {
-		deviation += d.weightOf(i) * (value - mean) * (value - mean)
-	}
-	if t.count > 0 {
-		// Chan's formula for joining two groups.
-		gap := mean - t.sum/t.count
-		deviation += gap * gap * t.count * count / (t.count + count)
-	}
-	t.count, t.sum, t.deviation = t.count+count, t.sum+sum, t.deviation+deviation
-	if len(bounds) > 0 {
-		t.addToBins(d, bounds)
-	}
-}
-
-func (t *totals) addToBins(d *distribution, bounds []float64) {
-	if t.bins == nil {
-		t.bins = make([]float64, len(bounds)+1)
-	}
-	for i, value := range d.values {
-		bin, onBound := slices.BinarySearch(bounds, value)
-		if onBound {
-			bin++
-		}
-		t.bins[bin] += d.weightOf(i)
-	}
 }

@@ -1,61 +1,130 @@
 package aggregate
 
 import (
+	"iter"
 	"slices"
-	"time"
 
-	"github.com/statsdbeat/statsdbeat/config"
-	"github.com/statsdbeat/statsdbeat/internal/batch"
+	"github.com/statsdbeat/statsdbeat/internal/config"
+	"github.com/statsdbeat/statsdbeat/internal/record"
 	"github.com/statsdbeat/statsdbeat/parser"
 )
 
-// GaugeLevels returns a record for each gauge: its level, the time of its last
-// sample, and a period if it is reported in windows.
-func (a *Aggregator) GaugeLevels(now time.Time) (records []byte) {
-	var m batch.Measurement
-	for _, s := range a.table.list() {
-		if s.metricType != parser.Gauge || s.overflow {
-			continue
-		}
-		s.mu.Lock()
-		m.Fields, m.Value, m.Time = batch.HasValue, s.value, s.seenAt
-		if s.window >= a.window.Load() {
-			m.Time = now.UnixMilli()
-		}
-		if s.repeats {
-			m.Fields |= batch.HasPeriod
-		}
-		hasLevel := s.hasLevel
-		s.mu.Unlock()
-		if hasLevel {
-			records = batch.AppendRecord(records, s.identity, &m)
+// GaugeLevels yields a record for each gauge, in parts that are valid until the next. A record has the
+// identity as it was sent, the level, the time of the last sample, and a period if the level is repeated.
+// Small metrics come first: if not all can be saved or restored, a flood is what is left out.
+func (a *Aggregator) GaugeLevels() iter.Seq[[]byte] {
+	return func(yield func([]byte) bool) {
+		var part []byte
+		now := a.clock.Now().UnixMilli()
+		for _, ofSmallMetrics := range []bool{true, false} {
+			for _, s := range a.table.list(func(s *series) bool {
+				return s.metricType == parser.Gauge && !s.overflow && (s.metric.count <= smallMetric) == ofSmallMetrics
+			}) {
+				if part = s.appendLevel(part, a.window.Load(), now); len(part) >= a.levelPartBytes {
+					if !yield(part) {
+						return
+					}
+					part = part[:0]
+				}
+			}
+			if len(part) > 0 && !yield(part) {
+				return
+			}
+			part = part[:0]
 		}
 	}
-	return records
 }
 
-// RestoreGauges takes back the result of GaugeLevels, within the TTL and the limits. Call it before any line.
-func (a *Aggregator) RestoreGauges(records []byte, now time.Time) (restored int, err error) {
-	aggregates := a.cfg.Mode == config.Aggregate ||
-		slices.ContainsFunc(a.cfg.Rules, func(rule config.Rule) bool { return rule.Mode == config.Aggregate })
-	t := &a.table
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	for record, err := range batch.Records(records) {
+func (s *series) appendLevel(records []byte, openWindow, now int64) []byte {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if !s.hasLevel {
+		return records
+	}
+	m := record.Measurement{Fields: record.HasValue | record.IsAsSent, Value: s.value, Time: s.seenAt}
+	if s.window >= openWindow {
+		m.Time = now
+	}
+	if s.repeats {
+		m.Fields |= record.HasPeriod
+	}
+	if s.sent != nil {
+		return record.Append(records, *s.sent, &m)
+	}
+	return record.Append(records, s.identity, &m)
+}
+
+// RestoreGauges takes back one part of GaugeLevels under today's rules, TTL and limits. Unless the levels
+// are final, a later one may have been published, so they are only bases for changes. Call it before any line.
+func (a *Aggregator) RestoreGauges(records []byte, final bool) (restored int, err error) {
+	w, now := a.workers[0], a.clock.Now()
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	for saved, err := range record.All(records) {
 		if err != nil {
 			return restored, err
 		}
-		if a.isPastTTL(record.Time, now) {
+		if saved.Type != parser.Gauge || a.isPastTTL(saved.Time, now) {
 			continue
 		}
-		t.labelKeys.classify(record.Tags)
-		if t.lookup(&record.Identity) != nil || !t.hasRoom() {
-			continue
+		saved.Time = min(saved.Time, now.UnixMilli())
+		if w.restore(saved, final) {
+			restored++
 		}
-		s := t.insert(t.newSeries(&record.Identity, a.window.Load()-retainedWindows, nil))
-		s.value, s.latest, s.seenAt = record.Value, record.Value, record.Time
-		s.hasLevel, s.repeats = true, aggregates && record.Has(batch.HasPeriod)
-		restored++
 	}
 	return restored, nil
+}
+
+func (w *Worker) restore(saved *record.Record, final bool) bool {
+	a := w.aggregator
+	w.sent = saved.Identity
+	w.sent.Tags = slices.Clone(saved.Tags)
+	for i, tag := range w.sent.Tags {
+		if tag.Kind == record.Text {
+			w.sent.Tags[i].Kind = record.Label
+		}
+	}
+	if !a.cfg.SourceIP {
+		w.sent.SourceIP = ""
+	}
+	ruling := w.rules.lookup(saved.Name, parser.Gauge)
+	// Format 1 has the names that rules gave. Those must not be ruled on twice.
+	if !saved.Has(record.IsAsSent) && slices.ContainsFunc(a.cfg.Rules, func(rule config.Rule) bool { return rule.MayGiveName(saved.Name) }) {
+		ruling = nil
+	}
+	if ruling != nil && ruling.rule.Drop {
+		return false
+	}
+
+	r, raw := w.newRequest(ruling)
+	r.window -= retainedWindows
+	s := a.table.findWithoutEvicting(&r)
+	if s == nil {
+		return false
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	isNew := !s.hasLevel
+	// Where rules now merge several gauges, the one heard from last counts.
+	if isNew || saved.Time >= s.seenAt {
+		s.value, s.latest, s.seenAt = saved.Value, saved.Value, saved.Time
+		s.hasLevel, s.repeats = true, final && !raw && saved.Has(record.HasPeriod)
+	}
+	return isNew
+}
+
+// findWithoutEvicting counts a gauge that does not fit as evicted itself.
+func (t *table) findWithoutEvicting(r *request) *series {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	known, needed := t.lookup(r)
+	switch {
+	case known != nil:
+		return known
+	case t.fits(needed, 1):
+		return t.insert(t.newSeries(r), r.id)
+	default:
+		t.counters.GaugesEvicted++
+		return nil
+	}
 }

@@ -6,12 +6,12 @@ import (
 	"strings"
 	"time"
 
-	"github.com/statsdbeat/statsdbeat/internal/batch"
+	"github.com/statsdbeat/statsdbeat/internal/record"
 )
 
 // SeriesView is a series as someone looking at it sees it.
 type SeriesView struct {
-	batch.Identity
+	record.Identity
 	// Latest is the last value sent; for a gauge, its level; for a set, the distinct members in the open window.
 	Latest float64
 	// SeenAt is the end of the last window with a sample, or zero if that is the open one.
@@ -38,7 +38,7 @@ func (a *Aggregator) Search(query string, limit int) (views []SeriesView, matche
 	best := leaders[candidate]{limit: limit, compare: func(a, b candidate) int {
 		return cmp.Or(cmp.Compare(b.window, a.window), strings.Compare(a.name, b.name), strings.Compare(a.series.identity, b.series.identity))
 	}}
-	for _, s := range a.table.list() {
+	for _, s := range a.table.list(func(*series) bool { return true }) {
 		if !containsAll(s.identity, words) {
 			continue
 		}
@@ -47,7 +47,7 @@ func (a *Aggregator) Search(query string, limit int) (views []SeriesView, matche
 		window := s.window
 		s.mu.Unlock()
 		// The open window and the last rank alike, or the list would be shuffled at each window's end.
-		best.offer(candidate{s, min(window, open-1), batch.NameOf(s.identity)})
+		best.offer(candidate{s, min(window, open-1), record.NameOf(s.identity)})
 	}
 	for _, found := range best.kept {
 		views = append(views, found.series.view(open))
@@ -64,7 +64,8 @@ func containsAll(identity string, words []string) bool {
 }
 
 func (s *series) view(openWindow int64) SeriesView {
-	view := SeriesView{Identity: batch.DecodeIdentity(s.identity)}
+	var view SeriesView
+	view.Decode(s.identity)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	view.Latest = s.latest
@@ -79,15 +80,15 @@ func (s *series) view(openWindow int64) SeriesView {
 
 // MostSeries returns the metrics with the most series, largest first.
 func (a *Aggregator) MostSeries(limit int) []NameCount {
-	counts := map[string]int{}
-	for _, s := range a.table.list() {
-		counts[batch.NameOf(s.identity)]++
-	}
 	best := leaders[NameCount]{limit: limit, compare: func(a, b NameCount) int {
 		return cmp.Or(cmp.Compare(b.Series, a.Series), strings.Compare(a.Name, b.Name))
 	}}
-	for name, count := range counts {
-		best.offer(NameCount{name, count})
+	a.table.mu.Lock()
+	defer a.table.mu.Unlock()
+	// The largest n of a heap lie in its first n levels.
+	ranked := a.table.metrics.rankings[byCount].metrics
+	for _, m := range ranked[:min(len(ranked), 1<<min(limit, 30))] {
+		best.offer(NameCount{m.name, m.count})
 	}
 	return best.kept
 }

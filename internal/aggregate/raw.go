@@ -1,7 +1,7 @@
 package aggregate
 
 import (
-	"github.com/statsdbeat/statsdbeat/internal/batch"
+	"github.com/statsdbeat/statsdbeat/internal/record"
 	"github.com/statsdbeat/statsdbeat/parser"
 )
 
@@ -20,37 +20,37 @@ func standsAlone(line *parser.Line, sampleType parser.Type) bool {
 func (w *Worker) emitRaw(s *series, sample *parser.Sample) {
 	m := w.sampleMeasurement(sample)
 	if sample.Delta {
-		m.Fields |= batch.HasDelta
+		m.Fields |= record.HasDelta
 		m.Delta, m.Value = sample.Value, s.value
 	}
 	w.aggregator.emitNow(s.identity, m)
 }
 
 // sampleMeasurement describes one sample, in the worker's scratch space.
-func (w *Worker) sampleMeasurement(sample *parser.Sample) *batch.Measurement {
+func (w *Worker) sampleMeasurement(sample *parser.Sample) *record.Measurement {
 	m := &w.measurement
-	m.Fields, m.Time, m.Value = batch.HasValue, w.now(), sample.Value
+	m.Fields, m.Time, m.Value = record.HasValue, w.now(), sample.Value
 	switch sample.Type {
 	case parser.Counter, parser.Meter:
 		m.Value /= sample.Rate
 	case parser.Timer, parser.Histogram, parser.Distribution:
-		m.Fields |= batch.HasCount
+		m.Fields |= record.HasCount
 		m.Count = 1 / sample.Rate
 	case parser.Set:
-		m.Fields, m.Member = batch.HasMember, borrow(sample.Member)
+		m.Fields, m.Member = record.HasMember, borrow(sample.Member)
 	case parser.Event:
 		m.Fields = 0
 	}
 	if sample.Rate != 1 {
-		m.Fields |= batch.HasSampleRate
+		m.Fields |= record.HasSampleRate
 		m.SampleRate = sample.Rate
 	}
 	return m
 }
 
-func setNotice(m *batch.Measurement, sampleType parser.Type, sent *parser.Notice) {
-	m.Fields |= batch.HasNotice
-	m.Notice = batch.Notice{Message: borrow(sent.Message), Host: borrow(sent.Host)}
+func setNotice(m *record.Measurement, sampleType parser.Type, sent *parser.Notice) {
+	m.Fields |= record.HasNotice
+	m.Notice = record.Notice{Message: borrow(sent.Message), Host: borrow(sent.Host)}
 	if sampleType == parser.Event {
 		m.Notice.Priority, m.Notice.AlertType = borrow(sent.Priority), borrow(sent.AlertType)
 		m.Notice.AggregationKey, m.Notice.SourceType = borrow(sent.AggregationKey), borrow(sent.SourceType)

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"unsafe"
 
-	"github.com/statsdbeat/statsdbeat/config"
-	"github.com/statsdbeat/statsdbeat/internal/batch"
+	"github.com/statsdbeat/statsdbeat/internal/config"
+	"github.com/statsdbeat/statsdbeat/internal/record"
 	"github.com/statsdbeat/statsdbeat/parser"
 )
 
@@ -24,49 +24,57 @@ func borrow(text []byte) string {
 
 // resolve finds or makes the series of a parsed line. For a known series it allocates nothing.
 func (w *Worker) resolve(line *parser.Line, sampleType parser.Type) (route, error) {
-	ruling := w.rules.lookup(line.Name, sampleType)
-	mode, bins := w.aggregator.cfg.Mode, []float64(nil)
-	if ruling != nil {
-		if ruling.rule.Drop {
-			return route{}, ErrDropped
-		}
-		mode, bins = cmp.Or(ruling.rule.Mode, mode), ruling.rule.Bins
+	ruling := w.rules.lookup(borrow(line.Name), sampleType)
+	if ruling != nil && ruling.rule.Drop {
+		return route{}, ErrDropped
 	}
-	w.setIdentity(line, sampleType, ruling)
-
-	raw := mode == config.Raw
-	stateless := standsAlone(line, sampleType) || raw && sampleType != parser.Gauge
-	s, err := w.aggregator.table.find(&w.identity, w.aggregator.window.Load(), stateless, bins)
+	w.setSent(line, sampleType)
+	r, raw := w.newRequest(ruling)
+	r.stateless = standsAlone(line, sampleType) || raw && sampleType != parser.Gauge
+	s, err := w.aggregator.table.find(&r)
 	return route{s, raw}, err
 }
 
-func (w *Worker) setIdentity(line *parser.Line, sampleType parser.Type, ruling *ruling) {
-	id := &w.identity
-	*id = batch.Identity{
-		Type: sampleType, Name: borrow(line.Name), Tags: id.Tags[:0],
+func (w *Worker) setSent(line *parser.Line, sampleType parser.Type) {
+	sent := &w.sent
+	*sent = record.Identity{
+		Type: sampleType, Name: borrow(line.Name), Tags: sent.Tags[:0],
 		ContainerID: borrow(line.ContainerID), PodUID: borrow(line.PodUID),
 	}
 	if w.source.IsValid() {
 		w.sourceText = w.source.AppendTo(w.sourceText[:0])
-		id.SourceIP = borrow(w.sourceText)
+		sent.SourceIP = borrow(w.sourceText)
 	}
-	for _, sent := range line.Tags {
-		tag := batch.Tag{Key: borrow(sent.Key), Value: borrow(sent.Value)}
-		if sent.Bare {
-			tag.Kind = batch.Bare
+	for _, tag := range line.Tags {
+		kind := record.Label
+		if tag.Bare {
+			kind = record.Bare
 		}
-		if ruling == nil || !ruling.removes(tag.Key) {
-			id.Tags = append(id.Tags, tag)
-		}
+		sent.Tags = append(sent.Tags, record.Tag{Kind: kind, Key: borrow(tag.Key), Value: borrow(tag.Value)})
 	}
-	if ruling != nil {
-		id.Name, id.Tags = ruling.name, append(id.Tags, ruling.labels...)
-	}
-	slices.SortFunc(id.Tags, compareTags)
-	id.Tags = slices.Compact(id.Tags)
 }
 
-func compareTags(a, b batch.Tag) int {
+// newRequest applies a ruling, if there is one, to the identity in w.sent.
+func (w *Worker) newRequest(ruling *ruling) (r request, raw bool) {
+	r = request{id: &w.sent, window: w.aggregator.window.Load(), early: &w.early}
+	mode := w.aggregator.cfg.Mode
+	if ruling != nil {
+		tags := w.ruled.Tags[:0]
+		for _, tag := range w.sent.Tags {
+			if !ruling.removes(tag.Key) {
+				tags = append(tags, tag)
+			}
+		}
+		w.ruled = w.sent
+		w.ruled.Name, w.ruled.Tags = ruling.name, append(tags, ruling.labels...)
+		r.id, r.sent, r.rule, mode = &w.ruled, &w.sent, ruling.rule, cmp.Or(ruling.rule.Mode, mode)
+	}
+	slices.SortFunc(r.id.Tags, compareTags)
+	r.id.Tags = slices.Compact(r.id.Tags)
+	return r, mode == config.Raw
+}
+
+func compareTags(a, b record.Tag) int {
 	if order := strings.Compare(a.Key, b.Key); order != 0 {
 		return order
 	}

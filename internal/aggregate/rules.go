@@ -4,8 +4,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/statsdbeat/statsdbeat/config"
-	"github.com/statsdbeat/statsdbeat/internal/batch"
+	"github.com/statsdbeat/statsdbeat/internal/config"
+	"github.com/statsdbeat/statsdbeat/internal/record"
 	"github.com/statsdbeat/statsdbeat/parser"
 )
 
@@ -13,19 +13,20 @@ const (
 	maxRuleCacheBytes = 8 << 20
 	// rulingOverhead is about what a cached name costs beyond its text.
 	rulingOverhead = 160
+	tagBytes       = 40
 )
 
 // ruling is what the first matching rule makes of one name.
 type ruling struct {
 	rule   *config.Rule
 	name   string
-	labels []batch.Tag
+	labels []record.Tag
 }
 
 // removes reports a sender's key that the rule drops, or sets itself.
 func (r *ruling) removes(key string) bool {
 	return slices.ContainsFunc(r.rule.DropLabels, func(dropped string) bool { return sameField(dropped, key) }) ||
-		slices.ContainsFunc(r.labels, func(label batch.Tag) bool { return sameField(label.Key, key) })
+		slices.ContainsFunc(r.labels, func(label record.Tag) bool { return sameField(label.Key, key) })
 }
 
 // sameField compares keys as documents show them, so that a rule may spell one either way.
@@ -45,12 +46,12 @@ func sameField(a, b string) bool {
 type ruleCache struct {
 	rules []config.Rule
 	// byName has nil for a name that no rule matches.
-	byName map[string]*ruling
-	bytes  int
-	key    []byte
+	byName          map[string]*ruling
+	bytes, maxBytes int64
+	key             []byte
 }
 
-func (c *ruleCache) lookup(name []byte, sampleType parser.Type) *ruling {
+func (c *ruleCache) lookup(name string, sampleType parser.Type) *ruling {
 	if len(c.rules) == 0 {
 		return nil
 	}
@@ -58,13 +59,16 @@ func (c *ruleCache) lookup(name []byte, sampleType parser.Type) *ruling {
 	if cached, known := c.byName[string(c.key)]; known {
 		return cached
 	}
-	if c.byName == nil || c.bytes > maxRuleCacheBytes {
+	if c.byName == nil || c.bytes > c.maxBytes {
 		c.byName, c.bytes = map[string]*ruling{}, 0
 	}
 	key := string(c.key)
 	result := firstRuling(c.rules, key[1:], sampleType)
 	c.byName[key] = result
-	c.bytes += len(key) + rulingOverhead
+	c.bytes += int64(len(key)) + rulingOverhead
+	if result != nil {
+		c.bytes += int64(len(result.name) + len(result.labels)*tagBytes)
+	}
 	return result
 }
 
@@ -92,7 +96,7 @@ func newRuling(rule *config.Rule, name string, groups []string) *ruling {
 		default:
 			captured = append(captured, "{"+key+"}", groups[i])
 			if !fixed && !slices.Contains(rule.DropLabels, key) {
-				result.labels = append(result.labels, batch.Tag{Key: key, Value: groups[i]})
+				result.labels = append(result.labels, record.Tag{Key: key, Value: groups[i]})
 			}
 		}
 	}
@@ -101,7 +105,7 @@ func newRuling(rule *config.Rule, name string, groups []string) *ruling {
 		result.name = renamed
 	}
 	for key, value := range rule.Labels {
-		result.labels = append(result.labels, batch.Tag{Key: key, Value: value})
+		result.labels = append(result.labels, record.Tag{Key: key, Value: value})
 	}
 	return result
 }

@@ -12,12 +12,12 @@ const maxStaged = 32
 
 type stagedLine struct {
 	text []byte
-	// key is the line less its value, after its sender. It is nil for a line that cannot have a template.
+	// key is the line less its value, after its sender. It is nil for a line that cannot become known.
 	key, value []byte
 	hash       uint32
 }
 
-// stage cuts lines apart and makes their template keys.
+// stage cuts lines apart and makes their keys in the line cache.
 type stage struct {
 	lines [maxStaged]stagedLine
 	// keys starts with the senderBytes that each key starts with.

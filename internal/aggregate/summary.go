@@ -5,7 +5,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/statsdbeat/statsdbeat/internal/batch"
+	"github.com/statsdbeat/statsdbeat/internal/record"
 )
 
 // rankTolerance, in samples, absorbs the rounding in sums of weights.
@@ -16,10 +16,26 @@ type summarizer struct {
 	percentiles []float64
 	histogram   bool
 	// points are the distinct values, rising, with their weights.
-	points []batch.Bucket
+	points []record.Bucket
 }
 
-func (z *summarizer) summarize(m *batch.Measurement, d *distribution, bounds []float64) {
+func (a *Aggregator) newSummarizer() summarizer {
+	return summarizer{percentiles: a.cfg.Percentiles, histogram: a.cfg.Histogram}
+}
+
+// measure fills in all of a window's measurement but its time and period.
+func (z *summarizer) measure(m *record.Measurement, taken *share) {
+	m.Fields, m.Value = record.HasPeriod|record.HasValue, taken.value
+	switch {
+	case taken.members != nil:
+		m.Value = taken.members.count()
+	case taken.samples != nil:
+		m.Fields = record.HasPeriod | record.HasCount | record.HasSummary
+		z.summarize(m, taken.samples, taken.series.bins())
+	}
+}
+
+func (z *summarizer) summarize(m *record.Measurement, d *distribution, bounds []float64) {
 	// Ranks count samples; with mixed rates, they count weight.
 	unit := d.weight
 	if d.weights != nil {
@@ -54,7 +70,7 @@ func (z *summarizer) summarize(m *batch.Measurement, d *distribution, bounds []f
 	}
 	for _, percent := range z.percentiles {
 		rank := max(1, math.Round(percent/100*samples)) * unit
-		p := batch.Percentile{Percent: percent, Upper: t.max, Sum: t.sum, Mean: t.sum / t.count}
+		p := record.Percentile{Percent: percent, Upper: t.max, Sum: t.sum, Mean: t.sum / t.count}
 		if rank < t.count-tolerance {
 			p.Upper, _ = z.upTo(rank - tolerance)
 			_, p.Sum = z.upTo(rank)
@@ -73,7 +89,7 @@ func (z *summarizer) summarize(m *batch.Measurement, d *distribution, bounds []f
 		if i < len(bounds) {
 			bound = bounds[i]
 		}
-		s.Bins = append(s.Bins, batch.Bucket{Value: bound, Count: count})
+		s.Bins = append(s.Bins, record.Bucket{Value: bound, Count: count})
 	}
 }
 
@@ -83,7 +99,7 @@ func (z *summarizer) pointsOfSamples(d *distribution) {
 	}
 	z.points = z.points[:0]
 	for i, value := range d.values {
-		z.points = append(z.points, batch.Bucket{Value: value, Count: d.weightOf(i)})
+		z.points = append(z.points, record.Bucket{Value: value, Count: d.weightOf(i)})
 	}
 	z.mergePoints()
 }
@@ -91,7 +107,7 @@ func (z *summarizer) pointsOfSamples(d *distribution) {
 func (z *summarizer) pointsOfSketch(f *folded) {
 	z.points = z.points[:0]
 	f.sketch.ForEach(func(value, count float64) (stop bool) {
-		z.points = append(z.points, batch.Bucket{Value: min(max(shorten(value), f.totals.min), f.totals.max), Count: count})
+		z.points = append(z.points, record.Bucket{Value: min(max(shorten(value), f.totals.min), f.totals.max), Count: count})
 		return false
 	})
 	z.mergePoints()
@@ -112,7 +128,7 @@ func shorten(value float64) float64 {
 
 // mergePoints sorts the points and joins those of equal value.
 func (z *summarizer) mergePoints() {
-	slices.SortFunc(z.points, func(a, b batch.Bucket) int { return cmp.Compare(a.Value, b.Value) })
+	slices.SortFunc(z.points, func(a, b record.Bucket) int { return cmp.Compare(a.Value, b.Value) })
 	merged := z.points[:1]
 	for _, point := range z.points[1:] {
 		if last := &merged[len(merged)-1]; last.Value == point.Value {
@@ -137,12 +153,12 @@ func (z *summarizer) upTo(rank float64) (value, sum float64) {
 }
 
 // appendWholeCounts rounds the running total, not each count, so that the errors do not add up.
-func (z *summarizer) appendWholeCounts(histogram []batch.Bucket) []batch.Bucket {
+func (z *summarizer) appendWholeCounts(histogram []record.Bucket) []record.Bucket {
 	var total, rounded float64
 	for _, point := range z.points {
 		total += point.Count
 		if count := math.Round(total) - rounded; count > 0 {
-			histogram = append(histogram, batch.Bucket{Value: point.Value, Count: count})
+			histogram = append(histogram, record.Bucket{Value: point.Value, Count: count})
 			rounded += count
 		}
 	}

@@ -10,14 +10,14 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
-	"github.com/statsdbeat/statsdbeat/internal/batch"
+	"github.com/statsdbeat/statsdbeat/internal/record"
 )
 
-func summaryOf(t require.TestingT, yaml string, lines ...string) (m batch.Measurement) {
+func summaryOf(t require.TestingT, yaml string, lines ...string) (m record.Measurement) {
 	r := newRig(t, yaml)
 	r.send(lines...)
 	records := 0
-	r.close(func(record *batch.Record) { m, records = record.Measurement, records+1 })
+	r.close(func(rec *record.Record) { m, records = rec.Measurement, records+1 })
 	require.Equal(t, 1, records)
 	return m
 }
@@ -33,20 +33,20 @@ func TestOneRateRanksBySamples(t *testing.T) {
 	m := summaryOf(t, "percentiles: [1, 90, 100]", histogramLines([]float64{450, 120, 553, 994, 334, 844, 675, 496}, "|@0.1")...)
 	require.InDelta(t, 80, m.Count, 1e-9)
 	require.InDelta(t, 524.5, m.Summary.Median, 0)
-	require.Equal(t, []batch.Percentile{
+	require.Equal(t, []record.Percentile{
 		{Percent: 1, Upper: 120, Mean: 120, Sum: 1200}, {Percent: 90, Upper: 844, Mean: 496, Sum: 34720}, {Percent: 100, Upper: 994, Mean: 558.25, Sum: 44660},
 	}, m.Summary.Percentiles)
 }
 
 func TestMixedRatesRankByWeight(t *testing.T) {
 	m := summaryOf(t, "{percentiles: [50, 90], rules: [{match: h, bins: [50, 90]}]}", "h:90|h", "h:1|h|@0.1", "h:50|h")
-	require.Equal(t, []batch.Percentile{{Percent: 50, Upper: 1, Mean: 1, Sum: 6}, {Percent: 90, Upper: 50, Mean: 60.0 / 11, Sum: 60}}, m.Summary.Percentiles)
-	require.Equal(t, []batch.Bucket{{Value: 50, Count: 10}, {Value: 90, Count: 1}, {Value: math.Inf(1), Count: 1}}, m.Summary.Bins)
+	require.Equal(t, []record.Percentile{{Percent: 50, Upper: 1, Mean: 1, Sum: 6}, {Percent: 90, Upper: 50, Mean: 60.0 / 11, Sum: 60}}, m.Summary.Percentiles)
+	require.Equal(t, []record.Bucket{{Value: 50, Count: 10}, {Value: 90, Count: 1}, {Value: math.Inf(1), Count: 1}}, m.Summary.Bins)
 }
 
 func TestHistogramCountsAreWholeAndAddUp(t *testing.T) {
 	m := summaryOf(t, "{}", histogramLines([]float64{3, 1, 2, 0, math.Copysign(0, -1), 4}, "|@0.3")...)
-	require.Equal(t, []batch.Bucket{{Value: 0, Count: 7}, {Value: 1, Count: 3}, {Value: 2, Count: 3}, {Value: 3, Count: 4}, {Value: 4, Count: 3}}, m.Summary.Histogram)
+	require.Equal(t, []record.Bucket{{Value: 0, Count: 7}, {Value: 1, Count: 3}, {Value: 2, Count: 3}, {Value: 3, Count: 4}, {Value: 4, Count: 3}}, m.Summary.Histogram)
 	require.Empty(t, summaryOf(t, "histogram: false", "h:1|h").Summary.Histogram)
 }
 
@@ -99,7 +99,7 @@ func TestRanksAreExactThenWithinOnePercent(t *testing.T) {
 	}
 }
 
-func requireExactTotals(t *rapid.T, sorted []float64, m *batch.Measurement) {
+func requireExactTotals(t *rapid.T, sorted []float64, m *record.Measurement) {
 	var sum, magnitude, deviation, inHistogram float64
 	for _, value := range sorted {
 		sum, magnitude = sum+value, magnitude+math.Abs(value)

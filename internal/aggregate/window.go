@@ -3,52 +3,37 @@ package aggregate
 import (
 	"time"
 
-	"github.com/statsdbeat/statsdbeat/internal/batch"
-	"github.com/statsdbeat/statsdbeat/parser"
+	"github.com/statsdbeat/statsdbeat/internal/record"
+	"github.com/statsdbeat/statsdbeat/internal/window"
 )
 
 // retainedWindows is how long an idle series without a level stays, to save making it again.
 const retainedWindows = 6
 
-// WindowStart returns the start of the window that holds t. Windows are aligned
-// to the Unix epoch, so that all nodes agree on them.
-func WindowStart(t time.Time, period time.Duration) time.Time {
-	milliseconds := t.UnixMilli()
-	return time.UnixMilli(milliseconds - milliseconds%period.Milliseconds())
-}
+// OpenWindow gives the first window its timestamp. Call it before any line.
+func (a *Aggregator) OpenWindow(start time.Time) { a.start = start }
 
-// closed is one series' share of a closed window.
-type closed struct {
-	series  *series
-	value   float64
-	members *memberSet
-	samples *distribution
-}
-
-// CloseWindow reports the open window, which began at start, and opens the
-// next. Lines are taken again before emit is first called, so emit may wait.
-func (a *Aggregator) CloseWindow(start, now time.Time, emit Emit) {
-	z := summarizer{percentiles: a.cfg.Percentiles, histogram: a.cfg.Histogram}
-	m := batch.Measurement{Time: start.UnixMilli(), Period: a.cfg.Period.Milliseconds()}
-	shares := a.cut(now)
-	for i, share := range shares {
-		m.Fields, m.Value = batch.HasPeriod|batch.HasValue, share.value
-		switch {
-		case share.members != nil:
-			m.Value = share.members.count()
-		case share.samples != nil:
-			m.Fields = batch.HasPeriod | batch.HasCount | batch.HasSummary
-			z.summarize(&m, share.samples, share.series.bins)
+// CloseWindow reports the open window, and opens the next. Lines
+// are taken again before emit is first called, so emit may wait.
+func (a *Aggregator) CloseWindow(end window.End, emit Emit) {
+	start, shares := a.cut(end)
+	z := a.newSummarizer()
+	m := record.Measurement{Time: start.UnixMilli(), Period: end.Length.Milliseconds()}
+	for i := range shares {
+		held := shares[i].sampleBytes()
+		z.measure(&m, &shares[i])
+		emit(shares[i].series.identity, &m)
+		shares[i] = share{} // frees the samples while the next window's grow
+		if held > 0 {
+			a.table.samples.closing.Add(-held)
 		}
-		emit(share.series.identity, &m)
-		shares[i] = closed{} // frees the samples while the next window's grow
 	}
 }
 
 // cut moves every series' values out at one instant, and forgets the series that have been idle too long.
-func (a *Aggregator) cut(now time.Time) []closed {
+func (a *Aggregator) cut(end window.End) (start time.Time, shares []share) {
 	t := &a.table
-	shares := make([]closed, 0, t.stats().Series)
+	shares = make([]share, 0, t.stats().Series)
 	for _, w := range a.workers {
 		w.mu.Lock()
 		defer w.mu.Unlock()
@@ -56,38 +41,51 @@ func (a *Aggregator) cut(now time.Time) []closed {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 
-	window := a.window.Add(1) - 1
-	kept := t.all[:0]
+	start, a.start = a.start, end.NextStart
+	closing, now := a.window.Add(1)-1, end.At.UnixMilli()
+	kept := 0
 	for _, s := range t.all {
 		if s == nil {
 			continue
 		}
 		s.mu.Lock()
-		if s.window == window {
-			s.seenAt = now.UnixMilli()
+		// A time ahead is from before the clock was set back, and would put off the TTL.
+		if s.window == closing || s.seenAt > now {
+			s.seenAt = now
 		}
-		if a.hasExpired(s, window, now) {
+		if a.hasExpired(s, closing, end.At) {
 			t.remove(s)
-		} else if kept = append(kept, s); s.pending || s.repeats && a.cfg.Gauges.Repeat {
-			shares = append(shares, s.takeShare())
+		} else {
+			t.all[kept], s.place = s, kept
+			if kept++; s.pending || s.repeats && a.cfg.Gauges.Repeat {
+				shares = append(shares, s.takeShare())
+			}
 		}
 		s.mu.Unlock()
 	}
-	clear(t.all[len(kept):])
-	t.all, t.free, t.search = kept, t.free[:0], evictionSearch{}
-	return shares
+	clear(t.all[kept:])
+	t.all, t.free, t.searches = t.all[:kept], t.free[:0], idleSearches{}
+	t.samples.handOver()
+	// A known line whose series is not listed would go on using a key that was given up.
+	if t.labelKeys.freeUnused(closing) && t.hasUnlisted {
+		t.outdateKnownLines()
+	}
+	for _, w := range a.workers {
+		w.forgetOutdatedLines()
+	}
+	return start, shares
 }
 
-func (a *Aggregator) hasExpired(s *series, window int64, now time.Time) bool {
+func (a *Aggregator) hasExpired(s *series, closing int64, now time.Time) bool {
 	switch {
-	case s.window == window:
+	case s.window == closing:
 		return false
 	case s.overflow:
 		return true
 	case s.hasLevel:
 		return a.isPastTTL(s.seenAt, now)
 	default:
-		return window-s.window >= retainedWindows
+		return closing-s.window >= retainedWindows
 	}
 }
 
@@ -95,15 +93,15 @@ func (a *Aggregator) isPastTTL(seenAt int64, now time.Time) bool {
 	return a.cfg.Gauges.TTL > 0 && now.Sub(time.UnixMilli(seenAt)) >= a.cfg.Gauges.TTL
 }
 
-// takeShare needs the series' lock.
-func (s *series) takeShare() closed {
-	share := closed{series: s, value: s.value, members: s.members}
-	if len(s.samples.values) > 0 {
-		share.samples = new(s.samples.take())
+// reportEarly emits what was closed before its window's end. It needs the worker's lock, which keeps that window open.
+func (w *Worker) reportEarly() {
+	a := w.aggregator
+	m := &w.measurement
+	m.Time, m.Period = a.start.UnixMilli(), a.cfg.Period.Milliseconds()
+	for i := range w.early {
+		w.summarizer.measure(m, &w.early[i])
+		a.emitNow(w.early[i].series.identity, m)
 	}
-	if s.metricType != parser.Gauge {
-		s.value = 0
-	}
-	s.pending, s.members = false, nil
-	return share
+	clear(w.early)
+	w.early = w.early[:0]
 }

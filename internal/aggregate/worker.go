@@ -5,9 +5,8 @@ import (
 	"net/netip"
 	"sync"
 	"sync/atomic"
-	"time"
 
-	"github.com/statsdbeat/statsdbeat/internal/batch"
+	"github.com/statsdbeat/statsdbeat/internal/record"
 	"github.com/statsdbeat/statsdbeat/parser"
 )
 
@@ -19,20 +18,26 @@ type Worker struct {
 	aggregator        *Aggregator
 	accepted, ignored atomic.Int64
 
-	mu        sync.Mutex
-	parser    parser.Parser
-	stage     stage
-	templates templates
-	rules     ruleCache
+	mu     sync.Mutex
+	parser parser.Parser
+	stage  stage
+	known  lineCache
+	rules  ruleCache
+	// generation is the table's, when the known lines were last forgotten.
+	generation int64
+	// mayBeOverLimit is set when a line may have taken more memory.
+	mayBeOverLimit bool
 	// source is the sender of the lines in hand, if series are told apart by it.
 	source netip.Addr
 	// receivedAt is their time in Unix milliseconds, or 0 until it is needed.
 	receivedAt int64
 
 	// Scratch space.
-	identity    batch.Identity
+	sent, ruled record.Identity
+	early       []share
+	summarizer  summarizer
 	sourceText  []byte
-	measurement batch.Measurement
+	measurement record.Measurement
 }
 
 // Lines takes whole lines. Each is counted as accepted, ignored or rejected.
@@ -44,22 +49,58 @@ func (w *Worker) Lines(data []byte, source netip.Addr) {
 	for len(data) > 0 {
 		var lines []stagedLine
 		lines, data = w.stage.next(data)
-		w.templates.prefetch(lines)
+		w.known.prefetch(lines)
 		for i := range lines {
 			if err := w.take(&lines[i]); err == nil {
 				accepted++
 			} else {
 				w.countOut(lines[i].text, err)
 			}
+			if w.mayBeOverLimit {
+				w.keepLimits()
+			}
 		}
 	}
 	w.accepted.Add(accepted)
 }
 
+// keepLimits follows a line that took more memory, or made room for its series.
+func (w *Worker) keepLimits() {
+	t := &w.aggregator.table
+	if w.mayBeOverLimit = false; t.samples.excess() > 0 {
+		t.relieve(&w.early)
+	}
+	if len(w.early) > 0 {
+		w.reportEarly()
+	}
+	if w.forgetOutdatedLines() {
+		// An idle worker would keep removed series alive. A busy one sees to itself.
+		for _, other := range w.aggregator.workers {
+			if other != w && other.mu.TryLock() {
+				other.forgetOutdatedLines()
+				other.mu.Unlock()
+			}
+		}
+	}
+}
+
+func (w *Worker) forgetOutdatedLines() (forgot bool) {
+	generation := w.aggregator.table.generation.Load()
+	if forgot = generation != w.generation; forgot {
+		w.generation = generation
+		w.known.reset()
+	}
+	return forgot
+}
+
+// countOut compares outcomes, which are never wrapped, by hand. Package errors asserts
+// interfaces, and the runtime allocates for a cache of those at a random one of the first calls.
+//
+//nolint:errorlint // see above
 func (w *Worker) countOut(line []byte, outcome error) {
-	if rejection, isRejection := errors.AsType[*parser.Rejection](outcome); isRejection {
+	if rejection, isRejection := outcome.(*parser.Rejection); isRejection {
 		w.aggregator.rejects.Add(rejection, line)
-	} else if !errors.Is(outcome, parser.ErrBlank) {
+	} else if outcome != parser.ErrBlank {
 		w.ignored.Add(1)
 	}
 }
@@ -69,11 +110,13 @@ func (w *Worker) Explain(line []byte, source netip.Addr) error {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.begin(source)
+	defer w.keepLimits()
 	return w.takeUnknown(&stagedLine{text: line})
 }
 
 func (w *Worker) begin(source netip.Addr) {
 	w.receivedAt = 0
+	w.forgetOutdatedLines()
 	if w.aggregator.cfg.SourceIP {
 		w.source = source
 	}
@@ -82,14 +125,14 @@ func (w *Worker) begin(source netip.Addr) {
 
 func (w *Worker) now() int64 {
 	if w.receivedAt == 0 {
-		w.receivedAt = time.Now().UnixMilli()
+		w.receivedAt = w.aggregator.clock.Now().UnixMilli()
 	}
 	return w.receivedAt
 }
 
 // take is the hot path: a line that differs from a known one only in its value needs one look-up.
 func (w *Worker) take(line *stagedLine) error {
-	if known := w.templates.find(line.key, line.hash); known.keyLength != 0 {
+	if known := w.known.find(line.key, line.hash); known.keyLength != 0 {
 		sample := parser.Sample{Type: known.sampleType, Rate: known.rate}
 		if w.parser.Value(&sample, line.value) {
 			if known.series == nil {
@@ -108,6 +151,7 @@ func (w *Worker) takeUnknown(staged *stagedLine) error {
 	if err != nil {
 		return err
 	}
+	w.mayBeOverLimit = true
 	var to route
 	var refused error
 	accepted := false
@@ -120,14 +164,14 @@ func (w *Worker) takeUnknown(staged *stagedLine) error {
 		for err == nil && !w.deliver(to, line, sample) {
 			to, err = w.resolve(line, sample.Type)
 		}
-		if accepted = accepted || err == nil; err != nil && !errors.Is(err, ErrDropped) {
+		if accepted = accepted || err == nil; err != nil && err != ErrDropped { //nolint:errorlint // as in countOut
 			refused = err
 		}
 	}
 	// A folded line is not remembered: it gets a series of its own once there is room.
 	if staged.key != nil && line.Templated && refused == nil && (to.series == nil || !to.series.overflow) {
-		known := template{series: to.series, raw: to.raw, rate: line.Samples[0].Rate, sampleType: line.Samples[0].Type}
-		w.templates.remember(staged.key, known, w.aggregator.table.templateLimit())
+		known := knownLine{series: to.series, raw: to.raw, rate: line.Samples[0].Rate, sampleType: line.Samples[0].Type}
+		w.known.remember(staged.key, known, w.aggregator.table.cacheLimit())
 	}
 	if refused == nil && !accepted {
 		return ErrDropped
@@ -159,7 +203,10 @@ func (w *Worker) apply(to route, sample *parser.Sample) bool {
 		s.mu.Unlock()
 		return false
 	}
-	s.add(sample, w.aggregator.window.Load(), to.raw)
+	if grown := s.add(sample, w.aggregator.window.Load(), to.raw); grown != 0 {
+		w.aggregator.table.samples.charge(s.metricType, grown)
+		w.mayBeOverLimit = true
+	}
 	if to.raw {
 		// Under the series' lock, so that a gauge's documents are in the order of its levels.
 		w.emitRaw(s, sample)

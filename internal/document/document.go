@@ -11,7 +11,7 @@ import (
 
 	"github.com/elastic/elastic-agent-libs/mapstr"
 
-	"github.com/statsdbeat/statsdbeat/internal/batch"
+	"github.com/statsdbeat/statsdbeat/internal/record"
 	"github.com/statsdbeat/statsdbeat/parser"
 )
 
@@ -25,88 +25,88 @@ type Builder struct {
 type percentileFields struct{ upper, mean, sum string }
 
 // ID is a document's _id, the same on every replay.
-func ID(batchID string, position int) string {
-	return batchID + "-" + strconv.Itoa(position)
+func ID(batchID string, rec *record.Record) string {
+	return batchID + "-" + strconv.Itoa(rec.Position)
 }
 
 // Time is a record's @timestamp.
-func Time(record *batch.Record) time.Time {
-	return time.UnixMilli(record.Time).UTC()
+func Time(rec *record.Record) time.Time {
+	return time.UnixMilli(rec.Time).UTC()
 }
 
 // Fields returns a document less its @timestamp. It shares no map or slice
 // with any other, and nests only mapstr.M, which is all that processors look into.
-func (b *Builder) Fields(record *batch.Record, batchID string) mapstr.M {
-	statsd := b.measurement(record)
-	statsd["name"], statsd["type"] = record.Name, record.Type.String()
+func (b *Builder) Fields(rec *record.Record, batchID string) mapstr.M {
+	statsd := b.measurement(rec)
+	statsd["name"], statsd["type"] = rec.Name, rec.Type.String()
 	setText(statsd, "batch_id", batchID)
-	if record.Overflow {
+	if rec.Overflow {
 		statsd["overflow"] = true
 	}
 
 	fields := mapstr.M{"statsd": statsd}
-	setTags(fields, record.Tags)
-	setText(fields, "message", record.Notice.Message)
-	if record.ContainerID != "" {
-		fields["container"] = mapstr.M{"id": record.ContainerID}
+	setTags(fields, rec.Tags)
+	setText(fields, "message", rec.Notice.Message)
+	if rec.ContainerID != "" {
+		fields["container"] = mapstr.M{"id": rec.ContainerID}
 	}
-	if record.PodUID != "" {
-		fields["kubernetes"] = mapstr.M{"pod": mapstr.M{"uid": record.PodUID}}
+	if rec.PodUID != "" {
+		fields["kubernetes"] = mapstr.M{"pod": mapstr.M{"uid": rec.PodUID}}
 	}
-	if record.SourceIP != "" {
-		fields["source"] = mapstr.M{"ip": record.SourceIP}
+	if rec.SourceIP != "" {
+		fields["source"] = mapstr.M{"ip": rec.SourceIP}
 	}
 	return fields
 }
 
-func (b *Builder) measurement(record *batch.Record) mapstr.M {
+func (b *Builder) measurement(rec *record.Record) mapstr.M {
 	const summaryFields = 18
 	statsd := mapstr.M{}
-	if record.Has(batch.HasSummary) {
+	if rec.Has(record.HasSummary) {
 		statsd = make(mapstr.M, summaryFields)
-		b.setSummary(statsd, &record.Summary, record.Count)
+		b.setSummary(statsd, &rec.Summary, rec.Count)
 	}
-	if record.Has(batch.HasValue) {
-		statsd["value"] = record.Value
+	if rec.Has(record.HasValue) {
+		statsd["value"] = rec.Value
 	}
-	if record.Has(batch.HasCount) {
-		statsd["count"] = record.Count
+	if rec.Has(record.HasCount) {
+		statsd["count"] = rec.Count
 	}
-	if record.Has(batch.HasDelta) {
-		statsd["delta"] = record.Delta
+	if rec.Has(record.HasDelta) {
+		statsd["delta"] = rec.Delta
 	}
-	if record.Has(batch.HasSampleRate) {
-		statsd["sample_rate"] = record.SampleRate
+	if rec.Has(record.HasSampleRate) {
+		statsd["sample_rate"] = rec.SampleRate
 	}
-	if record.Has(batch.HasMember) {
-		statsd["member"] = record.Member
+	if rec.Has(record.HasMember) {
+		statsd["member"] = rec.Member
 	}
-	if record.Has(batch.HasPeriod) {
-		setPeriod(statsd, record)
+	if rec.Has(record.HasPeriod) {
+		setPeriod(statsd, rec)
 	}
-	if record.Has(batch.HasNotice) {
-		setNotice(statsd, record)
+	if rec.Has(record.HasNotice) {
+		setNotice(statsd, rec)
 	}
 	return statsd
 }
 
-func setPeriod(statsd mapstr.M, record *batch.Record) {
-	statsd["period"] = record.Period
-	seconds := float64(record.Period) / 1000
+func setPeriod(statsd mapstr.M, rec *record.Record) {
+	statsd["period"] = rec.Period
+	seconds := float64(rec.Period) / 1000
 	switch {
-	case record.Has(batch.HasCount):
-		statsd["rate"] = record.Count / seconds
-	case record.Type == parser.Counter, record.Type == parser.Meter:
-		statsd["rate"] = record.Value / seconds
+	case rec.Has(record.HasCount):
+		statsd["rate"] = rec.Count / seconds
+	case rec.Type == parser.Counter, rec.Type == parser.Meter:
+		statsd["rate"] = rec.Value / seconds
 	}
 }
 
-func setNotice(statsd mapstr.M, record *batch.Record) {
-	notice := &record.Notice
+func setNotice(statsd mapstr.M, rec *record.Record) {
+	notice := &rec.Notice
 	details := mapstr.M{}
 	setText(details, "host", notice.Host)
-	if record.Type == parser.ServiceCheck {
-		details["status"] = checkStatuses[record.Value]
+	if rec.Type == parser.ServiceCheck {
+		details["status"] = checkStatuses[rec.Value]
 		statsd["check"] = details
 		return
 	}
@@ -116,7 +116,7 @@ func setNotice(statsd mapstr.M, record *batch.Record) {
 	statsd["event"] = details
 }
 
-func (b *Builder) setSummary(statsd mapstr.M, s *batch.Summary, count float64) {
+func (b *Builder) setSummary(statsd mapstr.M, s *record.Summary, count float64) {
 	statsd["sum"], statsd["sum_squares"] = s.Sum, s.SumSquares
 	statsd["min"], statsd["max"] = s.Min, s.Max
 	statsd["mean"], statsd["median"], statsd["stddev"] = min(max(s.Sum/count, s.Min), s.Max), s.Median, s.StdDev
@@ -175,16 +175,16 @@ func setText(fields mapstr.M, name, text string) {
 	}
 }
 
-func setTags(fields mapstr.M, tags []batch.Tag) {
+func setTags(fields mapstr.M, tags []record.Tag) {
 	var labels mapstr.M
 	var words []string
 	for _, tag := range tags {
 		switch tag.Kind {
-		case batch.Bare:
+		case record.Bare:
 			words = append(words, tag.Key)
-		case batch.Text:
+		case record.Text:
 			words = append(words, tag.Key+":"+tag.Value)
-		case batch.Label:
+		case record.Label:
 			if labels == nil {
 				labels = make(mapstr.M, len(tags))
 				fields["labels"] = labels

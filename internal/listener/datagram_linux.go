@@ -62,7 +62,7 @@ func newBatchSocket(g *Group, conn syscall.Conn, datagramBytes int, longestPause
 	if s.waiter, err = newWaiter(s.fd); err != nil {
 		return nil, errors.Join(err, unix.Close(s.fd))
 	}
-	if s.inbox, err = newInbox(datagramBytes, g.cfg.SourceIP); err != nil {
+	if s.inbox, err = newInbox(int(g.shares.Inbox), datagramBytes, g.cfg.SourceIP); err != nil {
 		s.waiter.close()
 		return nil, err
 	}

@@ -12,7 +12,8 @@ import (
 
 	"golang.org/x/time/rate"
 
-	"github.com/statsdbeat/statsdbeat/config"
+	"github.com/statsdbeat/statsdbeat/internal/config"
+	"github.com/statsdbeat/statsdbeat/internal/memory"
 	"github.com/statsdbeat/statsdbeat/internal/reject"
 )
 
@@ -56,6 +57,7 @@ type socket interface {
 // Group is every socket of one Beat.
 type Group struct {
 	cfg      config.Config
+	shares   memory.Shares
 	log      Logger
 	rejects  *reject.Log
 	errorLog rate.Sometimes
@@ -65,6 +67,7 @@ type Group struct {
 	// bound lists the addresses, with the ports that the system chose for port 0.
 	bound    []config.Address
 	handlers []Handler
+	pace     func()
 	serving  sync.WaitGroup
 	readers  int
 	// busy counts the readers that have datagrams in hand.
@@ -85,7 +88,7 @@ type Stats struct {
 
 // Bind opens every address or none. What arrives waits in the kernel until [Group.Serve].
 func Bind(cfg config.Config, rejects *reject.Log, log Logger) (*Group, error) {
-	g := &Group{cfg: cfg, log: log, rejects: rejects, readers: Readers(cfg), errorLog: rate.Sometimes{Interval: time.Minute}}
+	g := &Group{cfg: cfg, shares: memory.Divide(cfg.Limits.MaxMemory), log: log, rejects: rejects, readers: Readers(cfg), errorLog: rate.Sometimes{Interval: time.Minute}}
 	for _, address := range cfg.Listen {
 		if err := g.bind(address); err != nil {
 			g.Close()
@@ -99,8 +102,9 @@ func Bind(cfg config.Config, rejects *reject.Log, log Logger) (*Group, error) {
 func (g *Group) Addresses() []config.Address { return g.bound }
 
 // Serve starts to read. A socket or connection keeps to one handler, which keeps a sender's lines in order.
-func (g *Group) Serve(handlers []Handler) {
-	g.handlers = handlers
+// pace is called between a connection's reads, and may hold it back.
+func (g *Group) Serve(handlers []Handler, pace func()) {
+	g.handlers, g.pace = handlers, pace
 	for i, s := range g.sockets {
 		g.serving.Go(func() { s.serve(handlers[i%len(handlers)]) })
 	}

@@ -19,7 +19,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/statsdbeat/statsdbeat/config"
+	"github.com/statsdbeat/statsdbeat/internal/config"
 	"github.com/statsdbeat/statsdbeat/internal/reject"
 )
 
@@ -108,7 +108,7 @@ func TestStopDrainsEveryTransport(t *testing.T) {
 				}
 			}
 			var got collector
-			g.Serve([]Handler{&got})
+			g.Serve([]Handler{&got}, func() {})
 			g.Close()
 			require.ElementsMatch(t, want, got.lines)
 			require.Equal(t, strings.Contains(c[1], "localhost"), got.source.IsLoopback())
@@ -123,7 +123,7 @@ func TestPortableReader(t *testing.T) {
 	g := testGroup()
 	g.add("udp", conn.LocalAddr(), &portableSocket{g, conn})
 	var got collector
-	g.Serve([]Handler{&got})
+	g.Serve([]Handler{&got}, func() {})
 	client := dial(t, g.Addresses()[0])
 	send(t, client, "a\nb")
 	got.await(t, 2)
@@ -151,7 +151,7 @@ func TestSentIsReceivedPlusKernelDropped(t *testing.T) {
 	for range sent {
 		send(t, conn, "a:1|c")
 	}
-	g.Serve([]Handler{&collector{}})
+	g.Serve([]Handler{&collector{}}, func() {})
 	g.Close()
 	stats := g.Stats()
 	require.Positive(t, stats.KernelDropped)
@@ -170,7 +170,7 @@ func TestEachSenderKeepsToOneReader(t *testing.T) {
 	require.Error(t, err, "a second Beat must not share the port")
 
 	readers := []*collector{{}, {}, {}, {}}
-	g.Serve([]Handler{readers[0], readers[1], readers[2], readers[3]})
+	g.Serve([]Handler{readers[0], readers[1], readers[2], readers[3]}, func() {})
 	const senders = 40
 	for sender := range senders {
 		conn := dial(t, g.Addresses()[0])
@@ -218,7 +218,8 @@ func TestSocketFiles(t *testing.T) {
 func TestIdleConnectionsNeitherStarveOthersNorHoldUpAStop(t *testing.T) {
 	g := bind(t, settings("tcp", "127.0.0.1:0"))
 	var got collector
-	g.Serve([]Handler{&got})
+	g.Serve([]Handler{&got}, func() {})
+	const maxConnections = 1024
 	for range maxConnections - 1 {
 		send(t, dial(t, g.Addresses()[0]), "half a li")
 	}

@@ -8,12 +8,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-const (
-	// inboxBytes is the address space for one call's datagrams. Only the pages that they fill use memory.
-	inboxBytes = 4 << 20
-	// stagger keeps the slots, a power of two apart otherwise, from competing for the same few places in the cache.
-	stagger = 3 * 64
-)
+// stagger keeps the slots, a power of two apart otherwise, from competing for the same few places in the cache.
+const stagger = 3 * 64
 
 // inbox takes many datagrams in one system call.
 type inbox struct {
@@ -34,7 +30,8 @@ type mmsghdr struct {
 	length uint32
 }
 
-func newInbox(datagramBytes int, withSenders bool) (*inbox, error) {
+// newInbox reserves inboxBytes of address space. Only the pages that datagrams fill use memory.
+func newInbox(inboxBytes, datagramBytes int, withSenders bool) (*inbox, error) {
 	slots, stride := inboxBytes/datagramBytes, datagramBytes+stagger
 	buffer, err := unix.Mmap(-1, 0, slots*stride, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_ANON|unix.MAP_PRIVATE)
 	if err != nil {

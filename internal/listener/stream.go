@@ -9,10 +9,7 @@ import (
 	"time"
 )
 
-const (
-	maxConnections = 1024
-	readBytes      = 16 << 10
-)
+const readBytes = 16 << 10
 
 type acceptor interface {
 	net.Listener
@@ -58,7 +55,7 @@ func (s *streamSocket) serve(Handler) {
 
 func (s *streamSocket) admit(conn net.Conn) {
 	g := s.group
-	if g.connections.Add(1) > maxConnections {
+	if g.connections.Add(1) > g.shares.Connections {
 		g.connections.Add(-1)
 		g.connectionsRefused.Add(1)
 		_ = conn.Close()
@@ -95,6 +92,7 @@ func (s *streamSocket) read(conn net.Conn, handler Handler) {
 			framer.end(errors.Is(err, io.EOF))
 			return
 		}
+		s.group.pace()
 	}
 }
 

@@ -11,7 +11,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/statsdbeat/statsdbeat/config"
+	"github.com/statsdbeat/statsdbeat/internal/config"
 )
 
 func (g *Group) bindUnix(address config.Address) error {

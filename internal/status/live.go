@@ -1,6 +1,7 @@
 package status
 
 import (
+	"cmp"
 	"crypto/sha256"
 	_ "embed" // for the page
 	"encoding/base64"
@@ -12,7 +13,8 @@ import (
 	"time"
 
 	"github.com/statsdbeat/statsdbeat/internal/aggregate"
-	"github.com/statsdbeat/statsdbeat/internal/batch"
+	"github.com/statsdbeat/statsdbeat/internal/ledger"
+	"github.com/statsdbeat/statsdbeat/internal/record"
 )
 
 const (
@@ -53,6 +55,15 @@ type liveState struct {
 	Series     []liveSeries     `json:"series"`
 	MostSeries []liveMetric     `json:"mostSeries"`
 	Rejected   []liveRejection  `json:"rejected"`
+	Refused    []liveRefusal    `json:"refused"`
+}
+
+type liveRefusal struct {
+	// Time is 0 for a refusal from before this run.
+	Time      int64  `json:"time"`
+	Name      string `json:"name"`
+	Documents int64  `json:"documents"`
+	Reason    string `json:"reason"`
 }
 
 type liveSeries struct {
@@ -96,6 +107,9 @@ func (s Source) liveData(w http.ResponseWriter, r *http.Request) {
 		quoted := strconv.Quote(entry.Excerpt)
 		state.Rejected = append(state.Rejected, liveRejection{entry.Time.UnixMilli(), entry.Reason, entry.Detail, quoted[1 : len(quoted)-1]})
 	}
+	for _, refusal := range s.Refusals() {
+		state.Refused = append(state.Refused, liveRefusal{max(0, refusal.Time.UnixMilli()), refusal.Name, refusal.Documents, cmp.Or(refusal.Reason, ledger.UnknownReason)})
+	}
 
 	w.Header().Set("Content-Type", "application/json")
 	w.Header().Set("X-Content-Type-Options", "nosniff")
@@ -113,7 +127,7 @@ func describe(view aggregate.SeriesView) liveSeries {
 		add("(overflow)")
 	}
 	for _, tag := range view.Tags {
-		if tag.Kind == batch.Bare {
+		if tag.Kind == record.Bare {
 			add(tag.Key)
 		} else {
 			add(tag.Key + ":" + tag.Value)

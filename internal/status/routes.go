@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/statsdbeat/statsdbeat/internal/aggregate"
+	"github.com/statsdbeat/statsdbeat/internal/ledger"
 	"github.com/statsdbeat/statsdbeat/internal/reject"
 )
 
@@ -15,6 +16,7 @@ type Source struct {
 	Snapshot   func() Snapshot
 	Aggregator *aggregate.Aggregator
 	Rejects    *reject.Log
+	Refusals   func() []ledger.Refusal
 }
 
 // Routes maps patterns of [http.ServeMux] to handlers.

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/statsdbeat/statsdbeat/internal/aggregate"
-	"github.com/statsdbeat/statsdbeat/internal/batch"
+	"github.com/statsdbeat/statsdbeat/internal/ledger"
 	"github.com/statsdbeat/statsdbeat/internal/listener"
 )
 
@@ -16,9 +16,10 @@ type Snapshot struct {
 	Lines     aggregate.Stats
 	Rejected  int64
 	ByReason  map[string]int64
-	Ledger    batch.Stats
+	Ledger    ledger.Stats
 	Output    Output
 	Receiving bool
+	MaxMemory int64
 }
 
 // Output is what libbeat says of the output, in documents.
@@ -54,23 +55,34 @@ func (s *Snapshot) Metrics() []Metric {
 		{"lines.rejected", "Bad lines.", s.Rejected},
 		{"lines.ignored", "Lines that a rule dropped or the dialect ignores.", s.Lines.Ignored},
 		{"series.active_gauge", "Series in memory.", s.Lines.Series},
-		{"series.folded", "Lines folded into an overflow series at the series limit.", s.Lines.Folded},
-		{"series.gauges_evicted", "Idle gauges forgotten at the series limit.", s.Lines.GaugesEvicted},
+		{"series.folded", "Lines folded into an overflow series at the series or memory limit.", s.Lines.Folded},
+		{"series.gauges_evicted", "Gauge levels forgotten at the series or memory limit.", s.Lines.GaugesEvicted},
+		{"memory.limit_bytes_gauge", "The value of limits.max_memory in force.", s.MaxMemory},
+		{"memory.series_bytes_gauge", "Memory that the series take, by the Beat's own accounts.", s.Lines.SeriesBytes},
+		{"memory.samples_bytes_gauge", "Memory that the samples of timers and sets take, likewise.", s.Lines.SampleBytes},
+		{"memory.folded", "Lines folded into an overflow series for lack of memory.", s.Lines.FoldedForMemory},
+		{"memory.closed_early", "Documents published before their window's end to free memory.", s.Lines.ClosedEarly},
+		{"memory.sets_shrunk", "Times that a set went to a smaller sketch to free memory.", s.Lines.SetsShrunk},
 		{"label_keys.active_gauge", "Distinct label keys.", s.Lines.LabelKeys},
 		{"label_keys.refused", "Times that a key went to tags at the label key limit.", s.Lines.LabelKeysRefused},
 		{"batches.sealed", "Batches made.", s.Ledger.Sealed},
 		{"batches.acked", "Batches that the output took in full.", s.Ledger.Acked},
 		{"batches.spooled", "Batches written to the spool.", s.Ledger.Spooled},
 		{"batches.replayed", "Batches read back from the spool.", s.Ledger.Replayed},
-		{"batches.set_aside", "Batches set aside because the output refused documents.", s.Ledger.SetAside},
+		{"batches.set_aside", "Batches of which the output refused documents.", s.Ledger.SetAside},
 		{"batches.dropped", "Batches lost to a limit or to damage.", s.Ledger.Dropped},
+		{"documents.set_aside", "Documents that the output refused, each counted once.", s.Ledger.DocumentsSetAside},
+		{"documents.retried", "Further tries of documents that were set aside.", s.Ledger.DocumentsRetried},
+		{"documents.dropped", "Documents lost to a limit or to damage.", s.Ledger.DocumentsDropped},
 		{"backlog.batches_gauge", "Batches not yet retired.", s.Ledger.Backlog.Batches},
 		{"backlog.documents_gauge", "Documents in those batches.", s.Ledger.Backlog.Documents},
 		{"backlog.bytes_gauge", "Size of those batches, compressed where they are in the spool.", s.Ledger.Backlog.Bytes},
 		{"backlog.memory_bytes_gauge", "The part of the backlog held in memory.", s.Ledger.MemoryBytes},
 		{"backlog.oldest_age_seconds_gauge", "Age of the oldest batch not yet retired.", int64(s.Ledger.OldestAge.Seconds())},
 		{"spool.file_bytes_gauge", "Size of the spool file.", s.Ledger.FileBytes},
-		{"spool.set_aside_batches_gauge", "Batches in the spool that wait for a requeue.", s.Ledger.Aside.Batches},
+		{"spool.set_aside_batches_gauge", "Batches in the spool that hold refused documents.", s.Ledger.Aside.Batches},
+		{"spool.set_aside_documents_gauge", "Refused documents in the spool.", s.Ledger.Aside.Documents},
+		{"spool.gauge_saves_cut", "Saves of the gauge levels that did not all fit.", s.Ledger.LevelSavesCut},
 		{"spool.failing_gauge", "1 while the spool cannot be written.", failing},
 		{"spool.errors", "Failed uses of the spool.", s.Ledger.SpoolErrors},
 		{"spool.damaged", "Damaged spool files and records found.", s.Ledger.Damaged},

@@ -67,17 +67,20 @@ function showState({ metrics: m, output }) {
   const row = (label, text, isBad) => [[label, "muted short"], [text, isBad ? "bad" : ""]];
   const age = m["backlog.oldest_age_seconds_gauge"];
   const stalled = age >= STALLED_SECONDS;
-  const aside = m["spool.set_aside_batches_gauge"];
+  const aside = m["spool.set_aside_documents_gauge"];
+  const detailLost = m["memory.folded"] + m["memory.closed_early"] + m["memory.sets_shrunk"];
   const spool = m["spool.file_bytes_gauge"] > 0 ? `${bytes(m["spool.file_bytes_gauge"])} on disk` : "not in use";
   fill("state-rows", [
     [["Output", "muted short"], [`${output.type}: ${stalled ? `behind by ${count(age)} s` : "keeping up"}`, stalled ? "bad" : "good"]],
     row("Documents", `${count(output.acked)} delivered, ${count(output.retried)} retried, ${count(output.refused)} refused`, output.refused > 0),
     row("Backlog", `${count(m["backlog.documents_gauge"])} documents, ${bytes(m["backlog.bytes_gauge"])}`, stalled),
-    row("Spool", `${m["spool.failing_gauge"] ? "cannot be written" : spool}; ${count(aside)} batches set aside, ${count(m["batches.dropped"])} dropped`,
+    row("Spool", `${m["spool.failing_gauge"] ? "cannot be written" : spool}; ${count(aside)} documents set aside, ${count(m["documents.dropped"])} dropped`,
       m["spool.failing_gauge"] + aside + m["batches.dropped"] > 0),
     row("Datagrams", `${count(m["datagrams.received"])} received, ${count(m["datagrams.kernel_dropped"])} dropped by the kernel`, m["datagrams.kernel_dropped"] > 0),
     row("Lines", `${count(m["lines.accepted"])} accepted, ${count(m["lines.rejected"])} rejected, ${count(m["lines.ignored"])} ignored`),
     row("Series", `${count(m["series.active_gauge"])} active, ${count(m["series.folded"])} lines folded at the limit`, m["series.folded"] > 0),
+    row("Memory", `${bytes(m["memory.series_bytes_gauge"] + m["memory.samples_bytes_gauge"])} in series and samples, limit ${bytes(m["memory.limit_bytes_gauge"])}`
+      + (detailLost > 0 ? `; detail given up ${count(detailLost)} times` : ""), detailLost > 0),
   ]);
 }
 
@@ -93,6 +96,9 @@ function showTables(state) {
   byId("no-series").hidden = series.length > 0;
   fill("most-rows", (state.mostSeries ?? []).map((m) => [[m.name, "code"], [count(m.series), "number"]]));
   fill("rejected-rows", rejected.map((r) => [[ago(state.now - r.time), "short"], [r.line, "code"], [r.reason, "bad short"], [r.detail]]));
+  const refused = state.refused ?? [];
+  fill("refused-rows", refused.map((r) => [[r.time ? ago(state.now - r.time) : "before the start", "short"], [r.name, "code"], [count(r.documents), "number"], [r.reason, "bad"]]));
+  byId("refusals").hidden = refused.length === 0;
   byId("no-rejections").hidden = rejected.length > 0;
 }
 

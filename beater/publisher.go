@@ -1,0 +1,94 @@
+package beater
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/elastic/beats/v7/libbeat/beat"
+	"github.com/elastic/beats/v7/libbeat/beat/events"
+	"github.com/elastic/beats/v7/libbeat/common/acker"
+	"github.com/elastic/elastic-agent-libs/mapstr"
+	"github.com/gofrs/uuid/v5"
+
+	"github.com/statsdbeat/statsdbeat/beater/internal/output"
+	"github.com/statsdbeat/statsdbeat/internal/document"
+	"github.com/statsdbeat/statsdbeat/internal/ledger"
+	"github.com/statsdbeat/statsdbeat/internal/record"
+)
+
+// disconnectLimit bounds the wait for an output that is stuck in a write. By then all is in the spool.
+const disconnectLimit = 2 * time.Second
+
+// publisher takes the ledger's batches through libbeat, and brings the answers back.
+type publisher struct {
+	pipeline  beat.Pipeline
+	client    beat.Client
+	ledger    *ledger.Ledger
+	documents document.Builder
+}
+
+type outputWatcher struct {
+	*ledger.Ledger
+	gone func(error)
+}
+
+func (w outputWatcher) Gone(cause error) { w.gone(cause) }
+
+func connect(b *beat.Beat, l *ledger.Ledger, gone func(error)) (*publisher, error) {
+	output.Watch(outputWatcher{l, gone})
+	listener, err := withIngestPipeline(b, acker.Counting(l.Ack))
+	if err != nil {
+		return nil, err
+	}
+	client, err := b.Publisher.ConnectWith(beat.ClientConfig{
+		PublishMode:   beat.GuaranteedSend,
+		EventListener: listener,
+		// Documents are built in normal form, so the deep copy is saved.
+		Processing: beat.ProcessingConfig{EventNormalization: new(false)},
+	})
+	if err != nil {
+		return nil, fmt.Errorf("cannot connect to the publishing pipeline: %w", err)
+	}
+	return &publisher{pipeline: b.Publisher, client: client, ledger: l}, nil
+}
+
+func (p *publisher) publish(ctx context.Context, yield func()) {
+	for {
+		next, err := p.ledger.Next(ctx)
+		if err != nil {
+			return
+		}
+		p.publishBatch(next, yield)
+	}
+}
+
+func (p *publisher) publishBatch(next ledger.Flight, yield func()) {
+	batchID := uuid.UUID(next.ID).String()
+	ticket := next.FirstTicket
+	for rec := range record.All(next.Records) { //nolint:errcheck // the ledger hands out only batches that decode
+		p.client.Publish(beat.Event{
+			Timestamp: document.Time(rec),
+			Meta:      mapstr.M{events.FieldMetaID: document.ID(batchID, rec)},
+			Fields:    p.documents.Fields(rec, batchID),
+			Private:   ticket,
+		})
+		if ticket++; ticket%documentsPerTurn == 0 {
+			yield()
+		}
+	}
+}
+
+func (p *publisher) disconnect() {
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		// In this order: only Disconnect frees a Publish that holds the client's lock.
+		_ = p.pipeline.Disconnect(context.Background())
+		_ = p.client.Close()
+	}()
+	select {
+	case <-done:
+	case <-time.After(disconnectLimit):
+	}
+}

@@ -1,0 +1,129 @@
+package cmd
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"text/tabwriter"
+	"time"
+
+	"github.com/dustin/go-humanize"
+	"github.com/elastic/elastic-agent-libs/mapstr"
+	"github.com/gofrs/uuid/v5"
+
+	"github.com/statsdbeat/statsdbeat/internal/document"
+	"github.com/statsdbeat/statsdbeat/internal/ledger"
+	"github.com/statsdbeat/statsdbeat/internal/record"
+	"github.com/statsdbeat/statsdbeat/internal/spool"
+)
+
+func stateName(shelf spool.Shelf) string {
+	if shelf == spool.Pending {
+		return "pending"
+	}
+	return "set_aside"
+}
+
+func describe(totals spool.Totals) string {
+	return fmt.Sprintf("%d batches (%d documents)", totals.Batches, totals.Documents)
+}
+
+func listSpool(store *spool.Store, _ selection, out io.Writer) error {
+	// The writers keep an error until they are flushed.
+	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
+	_, _ = fmt.Fprintln(table, "BATCH\tSTATE\tSEALED\tDOCUMENTS\tBYTES")
+	usage := store.Usage()
+	for _, shelf := range usage.Shelves() {
+		summaries, err := store.List(shelf)
+		if err != nil {
+			return err
+		}
+		for _, s := range summaries {
+			_, _ = fmt.Fprintf(table, "%s\t%s\t%s\t%d\t%d\n",
+				uuid.UUID(s.ID), stateName(shelf), ledger.SealedAt(s).UTC().Format(time.RFC3339), s.Documents, s.Bytes)
+		}
+	}
+	err := listRefusals(store, table)
+	_, _ = fmt.Fprintf(table, "\nPending: %s. Set aside: %s. File: %s.\n",
+		describe(usage.Pending), describe(usage.SetAside), humanize.IBytes(uint64(usage.FileBytes))) //nolint:gosec // a size
+	return errors.Join(err, table.Flush())
+}
+
+// listRefusals gives a row to each metric that is set aside, with the reason of its latest document.
+func listRefusals(store *spool.Store, table io.Writer) error {
+	type refused struct {
+		documents, refusals int
+		seq                 uint64
+		reason              string
+	}
+	byName := map[string]refused{}
+	shelves := slices.DeleteFunc(store.Usage().Shelves(), func(shelf spool.Shelf) bool { return shelf == spool.Pending })
+	err := eachRecord(store, shelves, selection{}, func(batch *spool.Batch, rec *record.Record) error {
+		name := fmt.Sprintf("%q", rec.Name)
+		metric := byName[name]
+		metric.documents, metric.refusals = metric.documents+1, max(metric.refusals, batch.Shelf.Refusals())
+		if batch.Seq > metric.seq {
+			metric.seq, metric.reason = batch.Seq, fmt.Sprintf("%q", cmp.Or(rec.Reason, ledger.UnknownReason))
+		}
+		byName[name] = metric
+		return nil
+	})
+	if len(byName) > 0 {
+		_, _ = fmt.Fprintln(table, "\nMETRIC SET ASIDE\tDOCUMENTS\tREFUSALS\tREASON")
+	}
+	for _, name := range slices.Sorted(maps.Keys(byName)) {
+		metric := byName[name]
+		_, _ = fmt.Fprintf(table, "%s\t%d\t%d\t%s\n", name, metric.documents, metric.refusals, metric.reason)
+	}
+	return err
+}
+
+func exportSpool(store *spool.Store, chosen selection, out io.Writer) error {
+	printer := newDocumentPrinter(out)
+	return eachRecord(store, store.Usage().Shelves(), chosen, func(batch *spool.Batch, rec *record.Record) error {
+		batchID := uuid.UUID(batch.ID).String()
+		metadata := mapstr.M{"_id": document.ID(batchID, rec), "state": stateName(batch.Shelf)}
+		if rec.Reason != "" {
+			metadata["reason"] = rec.Reason
+		}
+		return printer.print(rec, batchID, metadata)
+	})
+}
+
+// eachRecord goes on past a bad batch, and reports it at the end.
+func eachRecord(store *spool.Store, shelves []spool.Shelf, chosen selection, visit func(*spool.Batch, *record.Record) error) error {
+	var skipped error
+	for _, shelf := range shelves {
+		for after := uint64(0); ; {
+			next, err := store.Next(shelf, after)
+			if errors.Is(err, io.EOF) {
+				break
+			}
+			if err == nil && chosen.hasBatch(next.ID) {
+				err = visitBatch(&next, chosen, visit)
+			}
+			if errors.Is(err, spool.ErrBadBlob) || errors.Is(err, record.ErrMalformed) {
+				skipped = errors.Join(skipped, fmt.Errorf("batch %s: %w", uuid.UUID(next.ID), err))
+			} else if err != nil {
+				return err
+			}
+			after = next.Seq
+		}
+	}
+	return skipped
+}
+
+func visitBatch(batch *spool.Batch, chosen selection, visit func(*spool.Batch, *record.Record) error) error {
+	for rec, err := range record.All(batch.Records) {
+		if err == nil && chosen.hasRecord(rec) {
+			err = visit(batch, rec)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,68 @@
+package aggregate
+
+import (
+	"fmt"
+	"net/netip"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/statsdbeat/statsdbeat/internal/memory"
+	"github.com/statsdbeat/statsdbeat/internal/record"
+	"github.com/statsdbeat/statsdbeat/parser"
+)
+
+func TestKnownLineIsNotParsedAgain(t *testing.T) {
+	r := newRig(t, "{}")
+	r.send("a.b:1|c")
+	r.workers[0].parser.Dialect = parser.Bucky3 // which rejects names with dots
+	require.Equal(t, []string{"a.b=3"}, r.window("a.b:2|c", "a.c:4|c"))
+}
+
+func TestLinesWithTheSameHashStayApart(t *testing.T) {
+	seen := map[uint32]string{}
+	var stage stage
+	stage.setSender(netip.Addr{})
+	for i := 0; ; i++ {
+		name := fmt.Sprint("n", i)
+		lines, _ := stage.next([]byte(name + ":1|c"))
+		if twin, found := seen[lines[0].hash]; found {
+			require.Equal(t, []string{twin + "=1", name + "=2"}, newRig(t, "{}").window(twin+":1|c", name+":2|c"))
+			return
+		}
+		seen[lines[0].hash] = name
+	}
+}
+
+func TestCachesKeepToTheirShareOfMemory(t *testing.T) {
+	padding := strings.Repeat("x", 900)
+	for name, line := range map[string]string{
+		"spellings of one series":    "n:1|c|#id:%d" + padding,
+		"names that a rule merges":   "n.%d" + padding + ":1|c",
+		"series that are not listed": "raw:1|c|#k:%d" + padding,
+	} {
+		r := newRig(t, `{limits: {max_memory: 64MiB, max_series: 2}, rules: [{match: "n", drop_labels: [id]}, {match: "n.*", name: "n"}, {match: raw, mode: raw}]}`)
+		r.emitNow = func(string, *record.Measurement) {}
+		before := liveHeap()
+		for i := range 15_000 {
+			r.send(fmt.Sprintf(line, i))
+			if i%500 == 0 {
+				require.Less(t, liveHeap()-before, memory.Divide(64<<20).Caches, name)
+			}
+		}
+	}
+}
+
+func TestIdleWorkerKeepsNoRemovedSeriesAlive(t *testing.T) {
+	r := newRig(t, "{readers: 2, limits: {max_memory: 64MiB, max_series: 3000}}")
+	for i := range 3000 {
+		r.workers[1].Lines(fmt.Appendf(nil, "old:1|c|#id:%d", i), netip.Addr{})
+	}
+	r.window()
+	require.Positive(t, r.workers[1].known.count)
+	for i := range 3000 {
+		r.send(fmt.Sprintf("new:1|c|#id:%d", i))
+	}
+	require.Zero(t, r.workers[1].known.count)
+}

@@ -1,0 +1,66 @@
+package ledger
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"iter"
+
+	"github.com/statsdbeat/statsdbeat/internal/spool"
+)
+
+// ReadLevels passes on each part of the saved gauge levels. final says that they were saved at the very end of the last run.
+func (l *Ledger) ReadLevels(restore func(records []byte, final bool) error) {
+	l.disk.Lock()
+	defer l.disk.Unlock()
+	for after := uint64(0); l.disk.store != nil; {
+		part, err := l.disk.store.Next(spool.Levels, after)
+		if err == nil {
+			err = restore(part.Records, l.disk.levelsWereFinal)
+		}
+		if err != nil && !errors.Is(err, io.EOF) {
+			l.log.Error(fmt.Sprintf("Some saved gauge levels are lost: %v", err))
+			l.mu.Lock()
+			l.books.Damaged++
+			l.mu.Unlock()
+		}
+		if after = part.Seq; after == 0 {
+			return
+		}
+	}
+}
+
+// SaveLevels replaces the gauge levels in the spool. If they are too large, it keeps the
+// parts that fit and none of the earlier ones. Batches are written between the parts.
+func (l *Ledger) SaveLevels(parts iter.Seq[[]byte], final bool) error {
+	var save spool.LevelsSave
+	var err error
+	for part := range parts {
+		err = l.useStore(func(store *spool.Store) ([]spool.Summary, error) { return store.AddLevels(&save, part) })
+		if err != nil {
+			break
+		}
+	}
+	if errors.Is(err, spool.ErrLevelsTooLarge) {
+		l.mu.Lock()
+		l.books.LevelSavesCut++
+		l.mu.Unlock()
+	} else if err != nil {
+		return err
+	}
+	return errors.Join(err, l.useStore(func(store *spool.Store) ([]spool.Summary, error) { return nil, store.FinishLevels(&save, final) }))
+}
+
+func (l *Ledger) useStore(write func(*spool.Store) (dropped []spool.Summary, err error)) error {
+	l.disk.Lock()
+	defer l.disk.Unlock()
+	if l.disk.store == nil {
+		return l.disk.failure
+	}
+	dropped, err := write(l.disk.store)
+	l.afterWrite(dropped)
+	if err != nil && !errors.Is(err, spool.ErrLevelsTooLarge) {
+		l.diskFailed(err)
+	}
+	return err
+}

@@ -1,0 +1,87 @@
+package ledger
+
+import (
+	"context"
+	"time"
+
+	"github.com/statsdbeat/statsdbeat/internal/clock"
+)
+
+const (
+	paceStep = 2 * time.Millisecond
+	// A disk that has finished no write for stalledAfter is not waited for.
+	stalledAfter = 2 * time.Second
+)
+
+func (l *Ledger) memoryBytes() int64 { return l.waiting.bytes + l.flight.bytes + l.refused.bytes }
+
+// room is how much more may wait before something is dropped. What is in flight has a bound
+// of its own and takes none of it, for no disk, however idle, could free that.
+func (l *Ledger) room() int64 {
+	room := l.cfg.MaxMemory - l.waiting.bytes - l.refused.bytes
+	if !l.diskless {
+		room += l.shares.SlowDisk
+	}
+	return room
+}
+
+// boundMemory forgets saved batches while over the limit. If the disk cannot take the rest, it drops the oldest.
+func (l *Ledger) boundMemory() {
+	defer l.roomFreed.notify()
+	for l.memoryBytes() > l.cfg.MaxMemory {
+		switch first := l.waiting.first(); {
+		case first != nil && first.state == saved:
+			l.waiting.remove(0)
+			l.backlog = true
+		case l.room() >= 0:
+			return
+		case l.refused.first() != nil && l.diskless:
+			l.drop(l.refused.remove(0), memoryFull)
+		case len(l.waiting.entries) > 1: // the newest stays, so that a tiny limit still lets batches through
+			l.drop(l.waiting.remove(0), memoryFull)
+		default:
+			return
+		}
+	}
+}
+
+// WaitForRoom waits until a further batch would not push another out of memory. It is for a
+// producer that can afford to wait, which the sockets cannot. It waits for a working disk as
+// long as that takes; without one only the output can make room, and it waits until patience ends.
+func (l *Ledger) WaitForRoom(patience context.Context) {
+	for {
+		l.mu.Lock()
+		diskless, spare := l.diskless, 2*l.shares.Batch
+		if !diskless {
+			spare = max(spare, l.shares.SlowDisk/2) // for the sockets
+		}
+		hasRoom := l.waiting.first() == nil || l.room() >= spare
+		l.mu.Unlock()
+		if hasRoom {
+			return
+		}
+		var giveUp <-chan struct{}
+		if diskless {
+			giveUp = patience.Done()
+		}
+		select {
+		case <-l.roomFreed:
+		case <-giveUp:
+			return
+		}
+	}
+}
+
+// Pace holds back a sender that outruns a disk that is at work. It is for connections,
+// on which waiting loses nothing. It waits neither for the output, nor for a disk that hangs.
+func (l *Ledger) Pace() {
+	for l.isDiskBehind() {
+		clock.Sleep(context.Background(), l.clock, paceStep)
+	}
+}
+
+func (l *Ledger) isDiskBehind() bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return !l.diskless && l.room() < l.shares.SlowDisk/4 && l.clock.Uptime()-l.diskBusySince < stalledAfter
+}

@@ -1,0 +1,106 @@
+package ledger
+
+import (
+	"context"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+)
+
+const mebibyte = 1 << 20
+
+func TestDiskThatFallsBehindIsAllowedOnlySoMuch(t *testing.T) {
+	cfg := spoolIn(t.TempDir())
+	cfg.MaxMemory = mebibyte
+	b := start(t, cfg)
+	b.shares.SlowDisk = 2 * mebibyte
+	for number := range 50 {
+		b.Add(paddedBatch(number, 1, 100_000))
+	}
+	require.InDelta(t, 3*mebibyte, b.Stats().MemoryBytes, 101_000)
+	require.Equal(t, int64(19), b.Stats().Dropped)
+}
+
+func TestBatchesInFlightAreBoundedAndCrowdNoOthersOut(t *testing.T) {
+	cfg := spoolIn(t.TempDir())
+	cfg.MaxMemory = mebibyte
+	b := start(t, cfg)
+	b.shares.SlowDisk, b.shares.Flight = mebibyte, 3*mebibyte
+	inFlight := 0
+	for number := range 60 {
+		b.Add(paddedBatch(number, 1, 100_000))
+		if _, found := b.tryNext(); found {
+			inFlight++
+		}
+		if number%10 == 9 {
+			b.pass(time.Millisecond)
+		}
+	}
+	require.Equal(t, 32, inFlight)
+	require.Zero(t, b.Stats().Dropped)
+	b.Ack(inFlight)
+	require.Len(t, b.deliverAll(), 60-inFlight)
+}
+
+func TestWaitForRoomOutlastsItsPatienceOnlyForAWorkingDisk(t *testing.T) {
+	over, cancel := context.WithCancel(t.Context())
+	cancel()
+	cfg := spoolIn(t.TempDir())
+	cfg.MaxMemory = 0
+	b := start(t, cfg)
+	b.shares.SlowDisk, b.shares.Batch = mebibyte, 101_000
+
+	produced := make(chan struct{})
+	go func() {
+		defer close(produced)
+		for number := range 100 {
+			b.WaitForRoom(over)
+			b.Add(paddedBatch(number, 1, 100_000))
+		}
+	}()
+	// The disk moves only once the producer has used up its room.
+	for b.Stats().Sealed < 100 {
+		require.Eventually(t, func() bool { return b.Stats().MemoryBytes > mebibyte/2 || b.Stats().Sealed == 100 }, time.Minute, 20*time.Millisecond)
+		b.sync(false)
+	}
+	<-produced
+	require.Zero(t, b.Stats().Dropped)
+
+	diskless := New(withSpool(cfg), b.log, b.time)
+	diskless.Add(paddedBatch(0, 1, 100_000))
+	diskless.WaitForRoom(over)
+}
+
+func TestStopThatDropsAnythingFails(t *testing.T) {
+	cfg := spoolIn(t.TempDir())
+	cfg.MaxSize = mebibyte
+	for _, duringStop := range []bool{false, true} {
+		b := start(t, cfg)
+		for number := range 20 {
+			b.Add(paddedBatch(number, 1, 100_000))
+		}
+		if duringStop {
+			require.ErrorContains(t, b.Close(), "the stop dropped")
+		} else {
+			b.pass(time.Minute)
+			require.Positive(t, b.Stats().Dropped)
+			require.NoError(t, b.Close())
+		}
+	}
+}
+
+func TestConnectionsArePacedByADiskAtWorkAndNotByOneThatHangs(t *testing.T) {
+	cfg := spoolIn(t.TempDir())
+	cfg.MaxMemory = 0
+	b := start(t, cfg)
+	b.shares.SlowDisk = mebibyte
+	for _, catchUp := range []func(){func() { b.pass(0) }, func() { b.time.Pass(stalledAfter) }} {
+		for number := range 9 {
+			require.Equal(t, number == 8, b.isDiskBehind())
+			b.Add(paddedBatch(number, 1, 100_000))
+		}
+		catchUp()
+		b.Pace()
+	}
+}

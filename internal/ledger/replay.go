@@ -1,0 +1,183 @@
+package ledger
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/statsdbeat/statsdbeat/internal/record"
+	"github.com/statsdbeat/statsdbeat/internal/spool"
+)
+
+// Flight is a batch on its way to the output.
+type Flight struct {
+	spool.Batch
+	// FirstTicket is that of its first document. The others count on from it.
+	FirstTicket Ticket
+}
+
+// source is where the next batch is to be found.
+type source uint8
+
+const (
+	nowhere source = iota
+	inMemory
+	inBacklog
+	amongSetAside
+)
+
+// Next waits for the oldest batch not yet handed out, and puts it in flight.
+// The caller publishes all its documents before it calls again.
+func (l *Ledger) Next(ctx context.Context) (Flight, error) {
+	for ctx.Err() == nil {
+		if next, found := l.tryNext(); found {
+			return next, nil
+		}
+		select {
+		case <-l.publishable:
+		case <-ctx.Done():
+		}
+	}
+	return Flight{}, ctx.Err()
+}
+
+func (l *Ledger) tryNext() (Flight, bool) {
+	for {
+		var next *entry
+		l.mu.Lock()
+		from := l.nextSource()
+		if from == inMemory {
+			next = l.send(l.waiting.remove(0))
+			l.roomFreed.notify()
+		}
+		l.mu.Unlock()
+
+		switch from {
+		case nowhere:
+			l.settled.notify()
+			return Flight{}, false
+		case inBacklog:
+			next = l.takeBacklog()
+		case amongSetAside:
+			next = l.takeSetAside()
+		}
+		if next != nil {
+			return Flight{next.Batch, next.firstTicket}, true
+		}
+	}
+}
+
+// nextSource needs mu.
+func (l *Ledger) nextSource() source {
+	held := l.flight.bytes
+	if !l.diskless {
+		held += l.refused.bytes
+	}
+	switch first := l.waiting.first(); {
+	case l.phase == closed, held >= l.shares.Flight:
+		return nowhere
+	case l.backlog:
+		return inBacklog
+	case first == nil && l.mayRetry():
+		return amongSetAside
+	case first == nil, l.cfg.After == 0 && first.state == fresh && !l.diskless:
+		return nowhere
+	default:
+		return inMemory
+	}
+}
+
+// send needs mu.
+func (l *Ledger) send(e *entry) *entry {
+	e.move(onSend)
+	e.firstTicket = l.nextTicket
+	l.nextTicket += Ticket(e.Documents) //nolint:gosec // a count
+	l.flight.push(e)
+	return e
+}
+
+// takeBacklog looks at one more pending batch on disk, and puts it in flight if it is the next to go.
+func (l *Ledger) takeBacklog() *entry {
+	l.disk.Lock()
+	defer l.disk.Unlock()
+	l.mu.Lock()
+	// Cleared before the read, so that a batch leaving memory meanwhile sets it again.
+	l.backlog = false
+	l.mu.Unlock()
+	batch, found, isSound := l.read(spool.Pending, l.disk.cursor)
+
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if !found || l.waitingIndex(batch.Key) >= 0 {
+		return nil
+	}
+	l.disk.cursor, l.backlog = batch.Seq, true
+	next := l.sendSpooled(batch, isSound)
+	if next != nil {
+		l.books.Replayed++
+	}
+	return next
+}
+
+// read needs the disk's lock.
+func (l *Ledger) read(shelf spool.Shelf, after uint64) (batch spool.Batch, found, isSound bool) {
+	if l.disk.store == nil {
+		return batch, false, false
+	}
+	batch, err := l.disk.store.Next(shelf, after)
+	if err == nil {
+		err = checkRecords(batch)
+	}
+	isBad := errors.Is(err, spool.ErrBadBlob) || errors.Is(err, record.ErrMalformed)
+	if err != nil && !isBad && err != io.EOF { //nolint:errorlint // never wrapped
+		l.diskFailed(err)
+	}
+	return batch, err == nil || isBad, err == nil
+}
+
+// sendSpooled needs mu. It returns nil for a batch that is not to be sent.
+func (l *Ledger) sendSpooled(batch spool.Batch, isSound bool) *entry {
+	switch {
+	case l.phase == closed, l.wasHandedOut(batch.Key):
+		return nil
+	case !isSound:
+		l.books.Damaged++
+		l.drop(&entry{Batch: batch, state: saved}, badBlob)
+		return nil
+	}
+	defer l.boundMemory()
+	return l.send(&entry{Batch: batch, state: saved})
+}
+
+func (l *Ledger) wasHandedOut(key spool.Key) bool {
+	return l.flight.index(key) >= 0 || l.refused.index(key) >= 0 || slices.Contains(l.retired, key)
+}
+
+func compareSeq(e *entry, seq uint64) int { return cmp.Compare(e.Seq, seq) }
+
+// waitingIndex searches the one queue that can be long, and is always in order.
+func (l *Ledger) waitingIndex(key spool.Key) int {
+	i, found := slices.BinarySearchFunc(l.waiting.entries, key.Seq, compareSeq)
+	if !found || key.Shelf != spool.Pending {
+		return -1
+	}
+	return i
+}
+
+// checkRecords makes sure that a batch publishes as many documents as its ACKs are counted against.
+func checkRecords(batch spool.Batch) error {
+	count := 0
+	for _, err := range record.All(batch.Records) {
+		if err != nil {
+			return err
+		}
+		count++
+	}
+	if count != batch.Documents || count == 0 {
+		return fmt.Errorf("%w: %d documents, not %d", record.ErrMalformed, count, batch.Documents)
+	}
+	return nil
+}

@@ -1,0 +1,64 @@
+package ledger
+
+import (
+	"bytes"
+	"sync"
+
+	"github.com/gofrs/uuid/v5"
+
+	"github.com/statsdbeat/statsdbeat/internal/clock"
+	"github.com/statsdbeat/statsdbeat/internal/config"
+	"github.com/statsdbeat/statsdbeat/internal/memory"
+	"github.com/statsdbeat/statsdbeat/internal/record"
+	"github.com/statsdbeat/statsdbeat/internal/spool"
+)
+
+// Sealer gathers records into batches. It is safe for concurrent use.
+type Sealer struct {
+	limits   config.Batch
+	maxBytes int
+	clock    clock.Clock
+	sealed   func(spool.Batch)
+
+	mu        sync.Mutex
+	records   []byte
+	documents int
+	// stopDeadline ends the timer that runs while the open batch has records.
+	stopDeadline func() bool
+}
+
+// NewSealer returns a Sealer that hands each batch, without a key, to sealed, which must not block.
+func NewSealer(cfg config.Config, c clock.Clock, sealed func(spool.Batch)) *Sealer {
+	// A batch of large documents is sealed early, to fit in memory and in the spool with room to spare.
+	maxBytes := min(memory.Divide(cfg.Limits.MaxMemory).Batch, cfg.Spool.MaxSize/8)
+	return &Sealer{limits: cfg.Batch, maxBytes: int(maxBytes), clock: c, sealed: sealed}
+}
+
+// Add copies one record into the open batch.
+func (s *Sealer) Add(identity string, m *record.Measurement) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.documents == 0 {
+		s.stopDeadline = s.clock.AfterFunc(s.limits.MaxWait, s.Seal)
+	}
+	s.records = record.Append(s.records, identity, m)
+	if s.documents++; s.documents >= s.limits.MaxEvents || len(s.records) >= s.maxBytes {
+		s.sealLocked()
+	}
+}
+
+// Seal closes the open batch, if it has records.
+func (s *Sealer) Seal() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.documents > 0 {
+		s.sealLocked()
+	}
+}
+
+func (s *Sealer) sealLocked() {
+	s.stopDeadline()
+	// A new UUID fails only if crypto/rand does, which never returns an error.
+	s.sealed(spool.Batch{ID: uuid.Must(uuid.NewV7AtTime(s.clock.Now())), Documents: s.documents, Records: bytes.Clone(s.records)})
+	s.records, s.documents = s.records[:0], 0
+}

@@ -1,0 +1,91 @@
+package ledger
+
+import (
+	"time"
+
+	"github.com/gofrs/uuid/v5"
+
+	"github.com/statsdbeat/statsdbeat/internal/spool"
+)
+
+// Counters only rise, but for SpoolFailing.
+type Counters struct {
+	// Counts of batches.
+	Sealed, Acked, Spooled, Replayed, SetAside, Dropped   int64
+	DocumentsSetAside, DocumentsRetried, DocumentsDropped int64
+	// Damaged counts damaged files and bad blobs.
+	Damaged       int64
+	LevelSavesCut int64
+	SpoolErrors   int64
+	SpoolFailing  bool
+}
+
+// Stats are the ledger's counters and its present state.
+type Stats struct {
+	Counters
+	// Backlog is all that is not yet retired or set aside, in memory or on disk.
+	Backlog   spool.Totals
+	OldestAge time.Duration
+	// Aside is what the spool holds set aside.
+	Aside       spool.Totals
+	MemoryBytes int64
+	FileBytes   int64
+}
+
+// books are what the ledger knows for its stats and its log.
+type books struct {
+	Counters
+	// atStop is the counters when the stop began.
+	atStop Counters
+	usage  spool.Usage
+	// oldestSince is the uptime at which the spool's oldest pending batch became that.
+	oldestSince time.Duration
+	refusals    []Refusal
+	// unreported is what happened since the last log line about it.
+	unreported map[lossReport]spool.Totals
+}
+
+func (b *books) noteUsage(usage spool.Usage, uptime time.Duration) {
+	if usage.OldestPending.Seq != b.usage.OldestPending.Seq {
+		b.oldestSince = uptime
+	}
+	if b.usage = usage; usage.SetAside.Batches == 0 {
+		b.refusals = nil
+	}
+}
+
+// Stats never waits for the disk.
+func (l *Ledger) Stats() Stats {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	usage, uptime := &l.books.usage, l.clock.Uptime()
+	stats := Stats{Counters: l.books.Counters, Backlog: usage.Pending, Aside: usage.SetAside, MemoryBytes: l.memoryBytes(), FileBytes: usage.FileBytes}
+	if usage.Pending.Batches > 0 {
+		// A batch that was sealed while the clock was ahead has at least the age that it gained here.
+		stats.OldestAge = max(l.clock.Now().Sub(SealedAt(usage.OldestPending)), uptime-l.books.oldestSince)
+	}
+	for _, q := range []queue{l.refused, l.flight, l.waiting} {
+		for _, e := range q.entries {
+			if e.isInSpool() || e.Shelf != spool.Pending {
+				continue
+			}
+			stats.Backlog.Batches++
+			stats.Backlog.Documents += int64(e.Documents)
+			stats.Backlog.Bytes += int64(len(e.Records))
+			if e.state != refused {
+				stats.OldestAge = max(stats.OldestAge, uptime-e.sealedAt)
+			}
+		}
+	}
+	return stats
+}
+
+// SealedAt reads the time from a batch's ID. Its sequence number only rises, so it stays ahead for as long as the clock once was.
+func SealedAt(batch spool.Summary) time.Time {
+	if stamp, err := uuid.TimestampFromV7(batch.ID); err == nil {
+		if sealed, err := stamp.Time(); err == nil {
+			return sealed
+		}
+	}
+	return time.Unix(0, int64(batch.Seq)) //nolint:gosec // made from a time
+}

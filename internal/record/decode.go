@@ -1,0 +1,194 @@
+package record
+
+import (
+	"encoding/binary"
+	"errors"
+	"iter"
+	"math"
+
+	"github.com/statsdbeat/statsdbeat/parser"
+)
+
+// ErrMalformed means that bytes are not a sequence of records.
+var ErrMalformed = errors.New("malformed record")
+
+// All yields each record in encoded, or ends with ErrMalformed. The record
+// and its slices are reused between steps; its strings may be kept.
+func All(encoded []byte) iter.Seq2[*Record, error] {
+	return func(yield func(*Record, error) bool) {
+		r := reader{rest: string(encoded)}
+		var record Record
+		for index := 0; r.rest != ""; index++ {
+			r.identity(&record.Identity)
+			r.measurement(&record.Measurement)
+			if r.failed {
+				yield(nil, ErrMalformed)
+				return
+			}
+			if !record.Has(HasRefusal) {
+				record.Position = index
+			}
+			if !yield(&record, nil) {
+				return
+			}
+		}
+	}
+}
+
+// Decode reads what [Identity.Append] wrote. It reuses the room of the tags.
+func (id *Identity) Decode(encoded string) {
+	r := reader{rest: encoded}
+	r.identity(id)
+}
+
+// NameOf reads only the name of an encoded identity.
+func NameOf(identity string) string {
+	r := reader{rest: identity[1:]}
+	return r.text()
+}
+
+// reader gives zero values once it has failed, so that callers check only at the end.
+type reader struct {
+	rest   string
+	failed bool
+}
+
+func (r *reader) fail() { r.rest, r.failed = "", true }
+
+func (r *reader) take(n int) string {
+	if n > len(r.rest) {
+		r.fail()
+		return ""
+	}
+	taken := r.rest[:n]
+	r.rest = r.rest[n:]
+	return taken
+}
+
+func (r *reader) byte() byte {
+	if taken := r.take(1); taken != "" {
+		return taken[0]
+	}
+	return 0
+}
+
+func (r *reader) unsigned() (value uint64) {
+	for shift := 0; shift < 64; shift += 7 {
+		b := r.byte()
+		if value |= uint64(b&0x7f) << shift; b < 0x80 {
+			return value
+		}
+	}
+	r.fail()
+	return 0
+}
+
+func (r *reader) signed() int64 {
+	zigzag := r.unsigned()
+	return int64(zigzag>>1) ^ -int64(zigzag&1)
+}
+
+// length reads a count of things that each take at least a byte.
+func (r *reader) length() int {
+	length := r.unsigned()
+	if length > uint64(len(r.rest)) {
+		r.fail()
+		return 0
+	}
+	return int(length) //nolint:gosec // at most len(r.rest)
+}
+
+func (r *reader) text() string { return r.take(r.length()) }
+
+func (r *reader) number() float64 {
+	switch tagged := r.signed(); tagged & (1<<formBits - 1) {
+	case wholeNumber:
+		return float64(tagged >> formBits)
+	case thousandths:
+		return float64(tagged>>formBits) / 1000
+	case fullFloat:
+		var bits [8]byte
+		copy(bits[:], r.take(len(bits)))
+		return math.Float64frombits(binary.BigEndian.Uint64(bits[:]))
+	default:
+		r.fail()
+		return 0
+	}
+}
+
+func (r *reader) identity(id *Identity) {
+	first := r.byte()
+	id.Type, id.Overflow = parser.Type(first&^overflowBit), first&overflowBit != 0
+	id.Name = r.text()
+	id.Tags = id.Tags[:0]
+	for range r.length() {
+		tag := Tag{Kind: TagKind(r.byte()), Key: r.text(), Value: r.text()}
+		if id.Tags = append(id.Tags, tag); tag.Kind > Text {
+			r.fail()
+		}
+	}
+	id.ContainerID, id.PodUID, id.SourceIP = r.text(), r.text(), r.text()
+	if id.Type.String() == "" {
+		r.fail()
+	}
+}
+
+func (r *reader) measurement(m *Measurement) {
+	fields := r.unsigned()
+	if fields > uint64(allFields) {
+		r.fail()
+		return
+	}
+	s := &m.Summary
+	*m = Measurement{
+		Fields: Fields(fields), Time: r.signed(),
+		Summary: Summary{Percentiles: s.Percentiles[:0], Histogram: s.Histogram[:0], Bins: s.Bins[:0]},
+	}
+	if m.Has(HasPeriod) {
+		m.Period = r.signed()
+	}
+	if m.Has(HasValue) {
+		m.Value = r.number()
+	}
+	if m.Has(HasCount) {
+		m.Count = r.number()
+	}
+	if m.Has(HasDelta) {
+		m.Delta = r.number()
+	}
+	if m.Has(HasSampleRate) {
+		m.SampleRate = r.number()
+	}
+	if m.Has(HasMember) {
+		m.Member = r.text()
+	}
+	if m.Has(HasSummary) {
+		r.summary(s)
+	}
+	if m.Has(HasNotice) {
+		for _, text := range m.Notice.texts() {
+			*text = r.text()
+		}
+	}
+	if m.Has(HasRefusal) {
+		m.Position, m.Reason = int(r.unsigned()&math.MaxInt32), r.text()
+	}
+}
+
+func (r *reader) summary(s *Summary) {
+	for _, number := range s.numbers() {
+		*number = r.number()
+	}
+	for range r.length() {
+		s.Percentiles = append(s.Percentiles, Percentile{r.number(), r.number(), r.number(), r.number()})
+	}
+	s.Histogram = r.buckets(s.Histogram)
+	s.Bins = r.buckets(s.Bins)
+}
+
+func (r *reader) buckets(buckets []Bucket) []Bucket {
+	for range r.length() {
+		buckets = append(buckets, Bucket{r.number(), r.number()})
+	}
+	return buckets
+}

@@ -1,0 +1,127 @@
+package record
+
+import (
+	"encoding/binary"
+	"math"
+)
+
+// A record is an encoded Identity and then an encoded Measurement.
+// This is part of the spool format: see docs/spool.md before changing it.
+
+const overflowBit = 0x80
+
+// Append adds the encoded identity to dst. Equal identities give equal bytes,
+// so the result also serves as the key of a series.
+func (id *Identity) Append(dst []byte) []byte {
+	first := byte(id.Type)
+	if id.Overflow {
+		first |= overflowBit
+	}
+	dst = appendText(append(dst, first), id.Name)
+	dst = appendLength(dst, len(id.Tags))
+	for _, tag := range id.Tags {
+		dst = appendText(appendText(append(dst, byte(tag.Kind)), tag.Key), tag.Value)
+	}
+	return appendText(appendText(appendText(dst, id.ContainerID), id.PodUID), id.SourceIP)
+}
+
+// Append adds one record to dst.
+func Append(dst []byte, identity string, m *Measurement) []byte {
+	dst = binary.AppendUvarint(append(dst, identity...), uint64(m.Fields))
+	dst = binary.AppendVarint(dst, m.Time)
+	if m.Has(HasPeriod) {
+		dst = binary.AppendVarint(dst, m.Period)
+	}
+	if m.Has(HasValue) {
+		dst = appendNumber(dst, m.Value)
+	}
+	if m.Has(HasCount) {
+		dst = appendNumber(dst, m.Count)
+	}
+	if m.Has(HasDelta) {
+		dst = appendNumber(dst, m.Delta)
+	}
+	if m.Has(HasSampleRate) {
+		dst = appendNumber(dst, m.SampleRate)
+	}
+	if m.Has(HasMember) {
+		dst = appendText(dst, m.Member)
+	}
+	if m.Has(HasSummary) {
+		dst = m.Summary.append(dst)
+	}
+	if m.Has(HasNotice) {
+		for _, text := range m.Notice.texts() {
+			dst = appendText(dst, *text)
+		}
+	}
+	if m.Has(HasRefusal) {
+		dst = appendText(appendLength(dst, m.Position), m.Reason)
+	}
+	return dst
+}
+
+// AppendPlaced adds a record to a part of its batch, in which it keeps its position.
+func (r *Record) AppendPlaced(dst []byte) []byte {
+	m := r.Measurement
+	m.Fields |= HasRefusal
+	return Append(r.Identity.Append(dst), "", &m)
+}
+
+func (n *Notice) texts() [6]*string {
+	return [...]*string{&n.Message, &n.Host, &n.Priority, &n.AlertType, &n.AggregationKey, &n.SourceType}
+}
+
+func (s *Summary) numbers() [6]*float64 {
+	return [...]*float64{&s.Sum, &s.SumSquares, &s.Min, &s.Max, &s.Median, &s.StdDev}
+}
+
+func (s *Summary) append(dst []byte) []byte {
+	for _, number := range s.numbers() {
+		dst = appendNumber(dst, *number)
+	}
+	dst = appendLength(dst, len(s.Percentiles))
+	for _, p := range s.Percentiles {
+		dst = appendNumber(appendNumber(appendNumber(appendNumber(dst, p.Percent), p.Upper), p.Mean), p.Sum)
+	}
+	return appendBuckets(appendBuckets(dst, s.Histogram), s.Bins)
+}
+
+func appendBuckets(dst []byte, buckets []Bucket) []byte {
+	dst = appendLength(dst, len(buckets))
+	for _, bucket := range buckets {
+		dst = appendNumber(appendNumber(dst, bucket.Value), bucket.Count)
+	}
+	return dst
+}
+
+func appendLength(dst []byte, length int) []byte {
+	return binary.AppendUvarint(dst, uint64(length)) //nolint:gosec // a length is not negative
+}
+
+func appendText(dst []byte, text string) []byte {
+	return append(appendLength(dst, len(text)), text...)
+}
+
+// A number starts with a varint whose two low bits say which form it has.
+// Most values are whole or have up to three decimals, and take 1 to 3 bytes.
+const (
+	wholeNumber = iota
+	thousandths
+	fullFloat
+
+	formBits     = 2
+	maxShortForm = 1 << 40
+)
+
+func appendNumber(dst []byte, number float64) []byte {
+	if math.Abs(number) < maxShortForm {
+		if whole := int64(number); float64(whole) == number {
+			return binary.AppendVarint(dst, whole<<formBits+wholeNumber)
+		}
+		if scaled := math.Round(number * 1000); scaled/1000 == number {
+			return binary.AppendVarint(dst, int64(scaled)<<formBits+thousandths)
+		}
+	}
+	return binary.BigEndian.AppendUint64(binary.AppendVarint(dst, fullFloat), math.Float64bits(number))
+}

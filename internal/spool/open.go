@@ -1,0 +1,148 @@
+package spool
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"time"
+
+	bolt "go.etcd.io/bbolt"
+	bolterrors "go.etcd.io/bbolt/errors"
+)
+
+const (
+	lockTimeout = 500 * time.Millisecond
+	// growthStep is small so that the file stays within MaxSize; bbolt's own is 16 MiB.
+	growthStep = 32 << 10
+	fileMode   = 0o600
+)
+
+// Open opens the file at path, creating it if it is missing and rebuilding it
+// if it is damaged. With [ErrLocked] or [ErrNewerFormat], the file is untouched.
+func Open(path string, options Options) (*Store, error) {
+	// The file is replaced by renaming, which must not replace a link to it.
+	if target, err := filepath.EvalSymlinks(path); err == nil {
+		path = target
+	}
+	s := &Store{path: path, options: options}
+	if err := s.reopen(); err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return s, nil
+}
+
+func (s *Store) reopen() error {
+	var err error
+	if s.damage == nil {
+		err = s.inspect()
+	}
+	switch {
+	case s.options.ReadOnly:
+	case errors.Is(err, os.ErrNotExist):
+		err = s.create()
+	case errors.Is(err, ErrDamaged):
+		s.damage, err = err, nil
+	}
+	switch {
+	case err != nil:
+		return err
+	case s.damage != nil:
+		return s.salvage()
+	default:
+		return s.load()
+	}
+}
+
+// openBolt also returns the file that bbolt has open, and closes.
+func openBolt(path string, readOnly bool) (db *bolt.DB, file *os.File, err error) {
+	db, err = bolt.Open(path, fileMode, &bolt.Options{
+		Timeout: lockTimeout, ReadOnly: readOnly, PageSize: pageSize,
+		OpenFile: func(name string, flags int, mode os.FileMode) (_ *os.File, err error) {
+			file, err = os.OpenFile(filepath.Clean(name), flags, mode)
+			return file, err
+		},
+	})
+	if errors.Is(err, bolterrors.ErrTimeout) {
+		return nil, nil, fmt.Errorf("%w; stop it first, or give each Beat its own path.data and spool.path", ErrLocked)
+	}
+	if err != nil {
+		return nil, nil, err
+	}
+	db.AllocSize = growthStep
+	return db, file, nil
+}
+
+// inspect checks the file under a shared lock, without changing it.
+func (s *Store) inspect() error {
+	file, size, err := openPages(s.path)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+
+	// bbolt locks before it reads, so any other failure here also says that nobody holds the file.
+	var db *bolt.DB
+	lockErr := catchFaults(func() (err error) {
+		db, _, err = openBolt(s.path, true)
+		return err
+	})
+	if errors.Is(lockErr, ErrLocked) {
+		return lockErr
+	}
+	if lockErr == nil {
+		defer db.Close()
+	}
+	// The last holder may have grown the file while the lock was awaited.
+	if info, err := file.Stat(); err == nil {
+		size = info.Size()
+	}
+	err = verify(file, size)
+	if errors.Is(err, ErrDamaged) && s.options.ReadOnly {
+		// A newer format can look like damage. A writable Store finds that out as it salvages.
+		_, newer := scan(file, size)
+		return cmp.Or(newer, err)
+	}
+	return cmp.Or(err, lockErr)
+}
+
+func openPages(path string) (file *os.File, size int64, err error) {
+	info, err := os.Stat(path)
+	if err != nil {
+		return nil, 0, err
+	}
+	if !info.Mode().IsRegular() {
+		return nil, 0, errors.New("not a regular file; spool.path names the file, not its folder")
+	}
+	file, err = os.Open(filepath.Clean(path))
+	return file, info.Size(), err
+}
+
+// load opens a file known to be sound, and counts what it holds.
+func (s *Store) load() (err error) {
+	if s.db, s.file, err = openBolt(s.path, s.options.ReadOnly); err != nil {
+		return err
+	}
+	s.usage = Usage{}
+	err = s.db.View(func(tx *bolt.Tx) (err error) {
+		bucket := tx.Bucket(bucketName)
+		if s.header, err = decodeHeader(bucket.Get(headerKey)); err != nil {
+			return err
+		}
+		// Retired batches count too, so that the floor does not fall back below their stale copies.
+		s.usage.Newest = max(s.header.floor, 1) - 1
+		for summary := range allBatches(bucket) {
+			s.usage.add(summary, 1)
+		}
+		s.usage.OldestPending, s.header.levelsFloor = oldest(bucket, Pending), oldest(bucket, Levels).Seq
+		return nil
+	})
+	if err == nil {
+		err = s.measure()
+	}
+	if err != nil {
+		return errors.Join(err, s.Close())
+	}
+	return nil
+}

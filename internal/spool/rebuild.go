@@ -1,0 +1,162 @@
+package spool
+
+import (
+	"errors"
+	"iter"
+	"os"
+	"path/filepath"
+
+	"github.com/elastic/elastic-agent-libs/file"
+	bolt "go.etcd.io/bbolt"
+)
+
+// smallFile is a size not worth a rebuild to shrink.
+const smallFile = 256 << 10
+
+// Wasteful reports whether [Store.Shrink] is worth its cost: the file is over
+// MaxSize, or mostly free and quick to copy.
+func (s *Store) Wasteful() bool {
+	size := s.usage.FileBytes
+	if s.options.MaxSize > 0 && size > s.options.MaxSize {
+		return true
+	}
+	drained := s.usage.Pending.Batches == 0 && s.usedBytes <= size/2
+	nearlyEmpty := s.usedBytes <= min(size/8, maxCommitBytes)
+	return size > smallFile && (drained || nearlyEmpty)
+}
+
+// Shrink gives free space back to the file system. If MaxSize has been
+// lowered, it drops batches first and returns them.
+func (s *Store) Shrink() (dropped []Summary, err error) {
+	if dropped, err = s.makeRoom(0, Pending); err != nil {
+		return dropped, err
+	}
+	return dropped, s.Edit(nil)
+}
+
+// Edit replaces the file with a copy in which each batch that was set aside has given way to what
+// change makes of it. The copy has no stale pages, from which a salvage could bring the old ones back.
+// A batch that cannot be read stays as it is, and so do all if change is nil.
+func (s *Store) Edit(change func(Batch) []Batch) error {
+	err := s.view(func(bucket *bolt.Bucket) error {
+		return s.buildReplacement(func(yield func(Key, []byte) bool) {
+			for _, stored := range []iter.Seq[Summary]{summaries(bucket, Levels), allBatches(bucket)} {
+				for summary := range stored {
+					for _, batch := range edited(encodedBatch{summary.Key, readBlob(bucket, summary.Key)}, change) {
+						if !yield(batch.key, batch.blob) {
+							return
+						}
+					}
+				}
+			}
+		})
+	})
+	if err != nil {
+		return err
+	}
+	// Windows cannot rename over an open file.
+	if err := errors.Join(s.Close(), s.adoptReplacement()); err != nil {
+		return err
+	}
+	return s.load()
+}
+
+func edited(stored encodedBatch, change func(Batch) []Batch) (result []encodedBatch) {
+	if change == nil || stored.key.Shelf.Refusals() == 0 {
+		return []encodedBatch{stored}
+	}
+	batch, err := decodeBlob(stored.key, stored.blob)
+	if err != nil {
+		return []encodedBatch{stored}
+	}
+	for _, changed := range change(batch) {
+		result = append(result, encodedBatch{changed.Key, encodeBlob(changed)})
+	}
+	return result
+}
+
+// create makes a missing file.
+func (s *Store) create() error {
+	// A crash in a salvage can come between moving the damaged file away and adopting its replacement.
+	replacement := Store{path: s.replacementPath()}
+	if replacement.inspect() != nil {
+		if err := os.MkdirAll(filepath.Dir(s.path), 0o750); err != nil {
+			return err
+		}
+		if err := s.buildReplacement(func(func(Key, []byte) bool) {}); err != nil {
+			return err
+		}
+	}
+	return s.adoptReplacement()
+}
+
+func (s *Store) replacementPath() string { return s.path + ".new" }
+
+func (s *Store) adoptReplacement() error {
+	if err := os.Rename(s.replacementPath(), s.path); err != nil {
+		return err
+	}
+	return file.SyncParent(s.path)
+}
+
+// buildReplacement writes a complete file beside the spool, or leaves none.
+func (s *Store) buildReplacement(blobs iter.Seq2[Key, []byte]) (err error) {
+	path := s.replacementPath()
+	if err := os.Remove(path); err != nil && !errors.Is(err, os.ErrNotExist) {
+		return err
+	}
+	complete := false
+	defer func() {
+		if !complete {
+			_ = os.Remove(path)
+		}
+	}()
+	db, _, err := openBolt(path, false)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, db.Close()) }()
+	keepOwner(s.path, path)
+	if err := db.Update(createBucket); err != nil {
+		return err
+	}
+
+	var group []encodedBatch
+	var usage Usage
+	size := 0
+	for key, blob := range blobs {
+		if group, size = append(group, encodedBatch{key, blob}), size+len(blob); size >= maxCommitBytes {
+			if usage, err = s.copyInto(db, usage, group); err != nil {
+				return err
+			}
+			group, size = nil, 0
+		}
+	}
+	_, err = s.copyInto(db, usage, group)
+	complete = err == nil
+	return err
+}
+
+func createBucket(tx *bolt.Tx) error {
+	_, err := tx.CreateBucket(bucketName)
+	return err
+}
+
+func (s *Store) copyInto(db *bolt.DB, before Usage, group []encodedBatch) (Usage, error) {
+	t, err := s.commit(db, before, func(t *transaction) error { return t.putAll(group) })
+	return t.usage, err
+}
+
+// keepOwner stops a command run as root from locking the Beat's own user out.
+// Where the owner cannot be changed, it is already the right one.
+func keepOwner(original, replacement string) {
+	info, err := file.Stat(original)
+	if err != nil {
+		return
+	}
+	uid, uidErr := info.UID()
+	gid, gidErr := info.GID()
+	if uidErr == nil && gidErr == nil {
+		_ = os.Chown(replacement, uid, gid)
+	}
+}

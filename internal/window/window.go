@@ -1,0 +1,98 @@
+// Package window says when windows end, and how long each one really was.
+package window
+
+import (
+	"context"
+	"time"
+
+	"github.com/statsdbeat/statsdbeat/internal/clock"
+)
+
+const (
+	// After a freeze the sockets hold lines that belong to the late window. Reading
+	// them is allowed a quarter of the delay, if that is at least leastCatchUp.
+	leastCatchUp = 5 * time.Millisecond
+	mostCatchUp  = 500 * time.Millisecond
+	// jitter is a delay that any busy machine causes.
+	jitter = 100 * time.Millisecond
+)
+
+// Start returns the start of the window that holds t. Windows are aligned
+// to the Unix epoch, so that all nodes agree on them.
+func Start(t time.Time, period time.Duration) time.Time {
+	milliseconds := t.UnixMilli()
+	return time.UnixMilli(milliseconds - milliseconds%period.Milliseconds())
+}
+
+// End is the end of one window, and the start of the next.
+type End struct {
+	At time.Time
+	// Length is the period, unless the window was clearly longer or shorter.
+	Length    time.Duration
+	NextStart time.Time
+}
+
+// Schedule ends a window at each multiple of the period in the time of day.
+type Schedule struct {
+	period time.Duration
+	clock  clock.Clock
+	// start is the open window's timestamp, and openedAt the uptime from which its length counts.
+	start    time.Time
+	openedAt time.Duration
+}
+
+// NewSchedule opens the first window, which counts as if the Beat had run for all of it.
+func NewSchedule(period time.Duration, c clock.Clock) *Schedule {
+	now := c.Now()
+	start := Start(now, period)
+	return &Schedule{period, c, start, c.Uptime() - now.Sub(start)}
+}
+
+// Start is the open window's timestamp.
+func (s *Schedule) Start() time.Time { return s.start }
+
+// Run calls closeWindow at each window's end, until ctx ends.
+func (s *Schedule) Run(ctx context.Context, closeWindow func(End)) {
+	for s.awaitEnd(ctx) {
+		closeWindow(s.end())
+	}
+}
+
+func (s *Schedule) awaitEnd(ctx context.Context) bool {
+	for {
+		// Timers follow the uptime, so the time of day is asked again after each.
+		// More than a window left means that it was set back, and the window ends now.
+		left := s.start.Add(s.period).Sub(s.clock.Now())
+		if left <= 0 || left > s.period+s.shortest() {
+			break
+		}
+		if !clock.Sleep(ctx, s.clock, left) {
+			return false
+		}
+	}
+	delay := min(s.clock.Uptime()-s.openedAt-s.period, s.clock.Now().Sub(s.start.Add(s.period)).Abs())
+	if catchUp := min(delay/4, mostCatchUp); catchUp >= leastCatchUp {
+		return clock.Sleep(ctx, s.clock, catchUp)
+	}
+	return ctx.Err() == nil
+}
+
+// shortest is the least that is left of a period for it to be a window. A shorter rest joins the next.
+func (s *Schedule) shortest() time.Duration { return s.period / 4 }
+
+func (s *Schedule) end() End {
+	now, uptime := s.clock.Now(), s.clock.Uptime()
+	length := uptime - s.openedAt
+	if (length - s.period).Abs() <= max(s.period/10, min(jitter, s.period/2)) {
+		length = s.period
+	}
+	s.start, s.openedAt = Start(now.Add(s.shortest()), s.period), uptime
+	return End{now, max(length.Round(time.Millisecond), time.Millisecond), s.start}
+}
+
+// Stop ends the open window now. Like the first, it counts as a whole one, so that the rates of its parts add up.
+func (s *Schedule) Stop() End {
+	end := s.end()
+	end.Length = max(end.Length, s.period)
+	return end
+}

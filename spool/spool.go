@@ -1,0 +1,162 @@
+// Package spool lets Go programs read and write a stopped Beat's spool.
+//
+// A batch is pending, to be published, or set aside, because the output refused
+// its documents. Batches are ordered by sequence number. [Open] checks the
+// file, and rebuilds a damaged one from what can still be read.
+//
+// A Store is not safe for concurrent use. docs/spool.md gives the file format.
+package spool
+
+import (
+	"cmp"
+	"errors"
+	"io"
+	"slices"
+
+	inner "github.com/statsdbeat/statsdbeat/internal/spool"
+)
+
+var (
+	// ErrLocked means that another process holds the file.
+	ErrLocked = inner.ErrLocked
+	// ErrNewerFormat means that a later release wrote the file.
+	ErrNewerFormat = inner.ErrNewerFormat
+	// ErrDamaged means that the file was found damaged. A writable Store then
+	// rebuilds it, and may no longer hold all that it was given.
+	ErrDamaged = inner.ErrDamaged
+	// ErrBadRecord means that one batch cannot be read; the others are unharmed.
+	ErrBadRecord = inner.ErrBadBlob
+	// ErrGaugesTooLarge means that the saved gauges would crowd the batches out of the file.
+	ErrGaugesTooLarge = inner.ErrLevelsTooLarge
+)
+
+// Store is an open spool file.
+type Store struct {
+	inner *inner.Store
+}
+
+// Open opens the file at path, creating it if it is missing and rebuilding it
+// if it is damaged. With [ErrLocked] or [ErrNewerFormat], the file is untouched.
+func Open(path string, options Options) (*Store, error) {
+	store, err := inner.Open(path, inner.Options{MaxSize: options.MaxSize, ReadOnly: options.ReadOnly, OnDamage: func(d inner.Damage) {
+		if options.OnDamage != nil {
+			options.OnDamage(Damage{d.Cause, d.KeptAt, d.Saved, d.Lost})
+		}
+	}})
+	if err != nil {
+		return nil, err
+	}
+	return &Store{store}, nil
+}
+
+// Close releases the file.
+func (s *Store) Close() error { return s.inner.Close() }
+
+// Check looks, at little cost, for a change to the file from outside, and answers damage as any other call does.
+func (s *Store) Check() error { return s.inner.Check() }
+
+// Usage reports the state after the last successful change.
+func (s *Store) Usage() Usage {
+	u := s.inner.Usage()
+	return Usage{Totals(u.Pending), Totals(u.SetAside), u.OldestPending.Seq, u.Newest, u.FileBytes}
+}
+
+func (s *Store) shelves(state State) []inner.Shelf {
+	if state != SetAside {
+		return []inner.Shelf{inner.Shelf(state)}
+	}
+	return slices.DeleteFunc(s.inner.Usage().Shelves(), func(shelf inner.Shelf) bool { return shelf == inner.Pending })
+}
+
+// Next returns the first batch in a state with a sequence number above after,
+// or [io.EOF]. With [ErrBadRecord], the batch's Seq says which one to step over.
+func (s *Store) Next(state State, after uint64) (batch Batch, err error) {
+	err = io.EOF
+	for _, shelf := range s.shelves(state) {
+		switch next, nextErr := s.inner.Next(shelf, after); {
+		case errors.Is(nextErr, io.EOF):
+		case nextErr != nil && !errors.Is(nextErr, ErrBadRecord):
+			return Batch{}, nextErr
+		case batch.Seq == 0 || next.Seq < batch.Seq:
+			batch, err = Batch{next.Seq, next.ID, next.Documents, next.Records}, nextErr
+		}
+	}
+	return batch, err
+}
+
+// List describes the batches in a state, oldest first.
+func (s *Store) List(state State) (list []Summary, err error) {
+	for _, shelf := range s.shelves(state) {
+		onShelf, err := s.inner.List(shelf)
+		if err != nil {
+			return nil, err
+		}
+		list = append(list, summaries(onShelf)...)
+	}
+	slices.SortFunc(list, func(a, b Summary) int { return cmp.Compare(a.Seq, b.Seq) })
+	return list, nil
+}
+
+// Put stores batches in a state. Setting a batch aside removes its pending copy.
+// To stay within MaxSize it drops batches, which it returns, also with an error:
+// first those set aside, then the oldest pending.
+func (s *Store) Put(state State, batches []Batch) (dropped []Summary, err error) {
+	converted := make([]inner.Batch, len(batches))
+	for i, b := range batches {
+		converted[i] = inner.Batch{Key: inner.Key{Seq: b.Seq}, ID: b.ID, Documents: b.Documents, Records: b.Records}
+	}
+	victims, err := s.inner.Put(inner.Shelf(state), converted)
+	return summaries(victims), err
+}
+
+// Retire deletes pending batches. Unknown sequence numbers are passed over.
+func (s *Store) Retire(seqs []uint64) error {
+	keys := make([]inner.Key, len(seqs))
+	for i, seq := range seqs {
+		keys[i] = inner.Key{Shelf: inner.Pending, Seq: seq}
+	}
+	return s.inner.Retire(keys)
+}
+
+// Requeue makes every batch that was set aside pending again, in its old place in the order.
+func (s *Store) Requeue() error {
+	return s.inner.Edit(func(batch inner.Batch) []inner.Batch {
+		batch.Shelf = inner.Pending
+		return []inner.Batch{batch}
+	})
+}
+
+// Gauges returns the saved gauges, or nil.
+func (s *Store) Gauges() (records []byte, err error) {
+	for after := uint64(0); ; {
+		part, err := s.inner.Next(inner.Levels, after)
+		if errors.Is(err, io.EOF) {
+			return records, nil
+		}
+		if err != nil {
+			return nil, err
+		}
+		records, after = append(records, part.Records...), part.Seq
+	}
+}
+
+// SaveGauges replaces the saved gauges. Like [Store.Put], it may drop batches.
+func (s *Store) SaveGauges(records []byte) (dropped []Summary, err error) {
+	var save inner.LevelsSave
+	victims, err := s.inner.AddLevels(&save, records)
+	if err == nil {
+		err = s.inner.FinishLevels(&save, false)
+	}
+	return summaries(victims), err
+}
+
+// Wasteful reports whether [Store.Shrink] is worth its cost: the file is over
+// MaxSize, or mostly free and quick to copy.
+func (s *Store) Wasteful() bool { return s.inner.Wasteful() }
+
+// Shrink gives free space back to the file system. If MaxSize has been
+// lowered, it drops batches first and returns them.
+func (s *Store) Shrink() (dropped []Summary, err error) {
+	victims, err := s.inner.Shrink()
+	return summaries(victims), err
+}
