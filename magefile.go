@@ -51,7 +51,7 @@ func Race() error {
 	if err := goRun("test -race ./config/... ./parser/... ./spool/... ./internal/..."); err != nil {
 		return err
 	}
-	return goRun("test -count=1 -timeout 30m ./tests -race-binary -run", "Datadog|Outage|Refused|Backlog|Readers|Probes|Prometheus|Processor")
+	return goRun("test -count=1 -timeout 30m ./tests -race-binary -run", "Datadog|Outage|Refused|Backlog|Readers|SpoolCommands|Probes|Prometheus|Processor")
 }
 
 // Lint builds and vets all the code, and runs golangci-lint on it.
@@ -78,6 +78,18 @@ func Elasticsearch() error {
 	return integration("elasticsearch", external.Elasticsearch)
 }
 
+// Outputs tests outages and restarts on Kafka, Redis and Logstash's parser. It needs Java 21 or later, Maven and redis-server.
+func Outputs() error { return integration("outputs", external.Kafka, external.Lumberjack) }
+
+// Container floods the image under a real memory limit. It needs root, podman and runc.
+func Container() error {
+	mg.Deps(Image)
+	return integration("container")
+}
+
+// API fails if the exported Go API differs from the first release's, by a break or by an addition.
+func API() error { return integration("api") }
+
 // Kubernetes tests the manifests against a stand-in API server.
 func Kubernetes() error { return integration("kubernetes") }
 
@@ -90,14 +102,14 @@ func Installed() error {
 	return integration("release")
 }
 
-// Chaos stops and kills the Beat 200 times under a failing output.
+// Chaos stops and kills the Beat 1,000 times under a failing output.
 func Chaos() error {
-	return goRun("test -count=1 -timeout 60m -v -run TestChaos ./tests -chaos.rounds=200")
+	return goRun("test -count=1 -timeout 2h -parallel 4 -v -run TestChaos ./tests -chaos.rounds=1000")
 }
 
 // Fuzz runs each fuzz target for ten minutes.
 func Fuzz() error {
-	for _, target := range []string{"FuzzParse ./parser", "FuzzFramer ./internal/listener", "FuzzDecodeRecord ./spool", "FuzzRecords ./internal/batch"} {
+	for _, target := range []string{"FuzzParse ./parser", "FuzzFramer ./internal/listener", "FuzzDecodeBlob ./internal/spool", "FuzzRecords ./internal/record"} {
 		if err := goRun("test -run ^$ -fuzztime 10m -fuzzminimizetime 2s -fuzz " + target); err != nil {
 			return err
 		}

@@ -32,7 +32,7 @@ func TestStandardCommands(t *testing.T) {
 	running := harness.NewBeat(t).Start()
 	beat := harness.NewBeat(t, runningElasticsearch(t).Config(), "statsdbeat.listen: ['"+running.Addresses[0]+"']")
 	for command, want := range map[string]string{
-		"version":                              "statsdbeat version 0.1.0",
+		"version":                              "statsdbeat version 0.2.0",
 		"test config":                          "Config OK",
 		"test output":                          "talk to server... OK",
 		"setup --index-management":             "Index setup finished",
@@ -48,6 +48,18 @@ func TestStandardCommands(t *testing.T) {
 	require.NoFileExists(t, beat.SpoolPath(), "only run opens the sockets and the spool")
 	require.Contains(t, beat.Fail("spool", "list"), "there is no spool at")
 	require.Contains(t, beat.Fail("test", "config", "-E", "statsdbeat.period=soon"), "statsdbeat.period")
+}
+
+func TestMistypedCommandsFail(t *testing.T) {
+	t.Parallel()
+	beat := harness.NewBeat(t)
+	for command, want := range map[string]string{
+		"spool requeu": "the nearest is requeue", "export templat": "the nearest is template", "test confi": "the nearest is config",
+		"keystore xyzzy": "'statsdbeat keystore --help' lists them", "spol": "unknown command", "spool list all": "unknown command",
+	} {
+		require.Contains(t, beat.Fail(strings.Fields(command)...), want)
+	}
+	require.Contains(t, beat.Run("spool"), "discard")
 }
 
 func TestEveryOutputAndQueueIsAccepted(t *testing.T) {

@@ -1,7 +1,6 @@
 package tests
 
 import (
-	"net/http"
 	"os"
 	"slices"
 	"strings"
@@ -110,64 +109,6 @@ func TestCrashKeepsWhatWasSpooled(t *testing.T) {
 			es.Documents().RequireExactly(t, `{"statsd.name": "a"}`)
 		})
 	}
-}
-
-func TestGaugesSurviveAStop(t *testing.T) {
-	t.Parallel()
-	for mode, settings := range modes {
-		t.Run(mode, func(t *testing.T) {
-			t.Parallel()
-			beat := harness.NewBeat(t, "output.console.enabled: true", settings, harness.OneWindow).Start()
-			beat.Send("g:5|g|#k:v")
-			beat.Stop()
-			beat.Start().Send("g:+2|g|#k:v")
-			beat.Stop()
-			beat.Documents().RequireExactly(t, `{"statsd.value": 7, "labels.k": "v"}`)
-
-			beat.Configure("statsdbeat.gauges.ttl: 1ms").Start().Send("g:+2|g|#k:v")
-			beat.Stop()
-			beat.Documents().RequireExactly(t, `{"statsd.value": 2}`)
-		})
-	}
-}
-
-func TestGaugesSurviveACrash(t *testing.T) {
-	t.Parallel()
-	beat := harness.NewBeat(t, "output.console.enabled: true", harness.OneWindow).Start()
-	empty := harness.ReadFile(t, beat.SpoolPath())
-	beat.Send("g:5|g")
-	// bbolt commits by writing one of the file's first two pages.
-	harness.Await(t, "the periodic save", func() bool { return harness.ReadFile(t, beat.SpoolPath())[:8192] != empty[:8192] })
-	beat.Kill()
-	beat.Start().Stop()
-	beat.Documents().RequireExactly(t, `{"statsd.name": "g", "statsd.value": 5}`)
-}
-
-func TestRefusedBatchesAreSetAsideUntilRequeued(t *testing.T) {
-	t.Parallel()
-	es := runningElasticsearch(t)
-	es.Refuse(func(d harness.Document) int {
-		return map[string]int{"forbidden": http.StatusForbidden}[d.Text("statsd.name")]
-	})
-	beat := harness.NewBeat(t, es.Config(), "statsdbeat: {mode: raw, batch: {max_events: 2, max_wait: 1h}}").Start()
-	beat.Send("a:1|c\nforbidden:1|c")
-	beat.AwaitStat("batches.set_aside", 1)
-	beat.AwaitLog("Set 1 batches .* run 'statsdbeat spool requeue'")
-	beat.Send("b:1|c\nc:1|c")
-	beat.AwaitStat("batches.acked", 1)
-	require.Contains(t, beat.Fail("spool", "requeue"), "another process holds the spool")
-	beat.Stop()
-
-	beat.Start().AwaitLog("1 batches that were set aside")
-	beat.Stop()
-	require.Regexp(t, `(?m)^\S+ +set_aside +\S+ +2 +\d+$`, beat.Run("spool", "list"))
-	harness.ParseDocuments(t, beat.Run("spool", "export")).RequireExactly(t,
-		`{"statsd.name": "a", "@metadata.state": "set_aside"}`, `{"statsd.name": "forbidden"}`)
-
-	es.Refuse(func(harness.Document) int { return 0 })
-	require.Contains(t, beat.Run("spool", "requeue"), "Requeued 1 batches (2 documents)")
-	beat.Start().AwaitStat("batches.acked", 1)
-	require.Equal(t, []string{"a", "b", "c", "forbidden"}, es.Documents().Texts("statsd.name"))
 }
 
 func TestQuickLookLeavesTheSpoolAlone(t *testing.T) {

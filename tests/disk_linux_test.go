@@ -1,8 +1,10 @@
 package tests
 
 import (
+	"path/filepath"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sys/unix"
@@ -47,6 +49,39 @@ func TestFailingDiskIsSurvived(t *testing.T) {
 			require.Contains(t, beat.Log(), "neither ACKed nor saved")
 		})
 	}
+}
+
+func TestFileOutputThatCannotBeWrittenIsAnOutage(t *testing.T) {
+	t.Parallel()
+	beat := harness.NewBeat(t, "output.file.path: '{dir}/out'", rawMode, "statsdbeat.spool.after: 1h").Start()
+	limitFileSize(t, beat, 10_000)
+	sendNumbered(beat, 0, 200)
+	beat.AwaitLog("Cannot write to the file.* output, and trying again")
+	limitFileSize(t, beat, unix.RLIM_INFINITY)
+	beat.Stop()
+	files, err := filepath.Glob(beat.Dir + "/out/*")
+	require.NoError(t, err)
+	require.Equal(t, numbers(0, 200), harness.ParseDocuments(t, harness.ReadFile(t, files[0])).Texts("labels.n"), "no line is torn or repeated")
+}
+
+func TestFrozenBeatReportsTheTrueRate(t *testing.T) {
+	t.Parallel()
+	const perSecond, lines = 100, 300
+	beat := harness.NewBeat(t, "statsdbeat.period: 500ms").Start()
+	beat.Signal(syscall.SIGSTOP)
+	began := time.Now()
+	// The ticker paces the traffic; nothing waits on it for a result.
+	pace := time.NewTicker(time.Second / perSecond)
+	defer pace.Stop()
+	for range lines {
+		<-pace.C
+		beat.Send("n:1|c")
+	}
+	frozen := time.Since(began)
+	beat.Signal(syscall.SIGCONT)
+	late := harness.AwaitDocuments(t, beat, 1)[0]
+	require.GreaterOrEqual(t, late.Number("statsd.period"), float64(frozen.Milliseconds()))
+	require.LessOrEqual(t, late.Number("statsd.rate"), float64(perSecond))
 }
 
 func TestKernelDropsAreCounted(t *testing.T) {

@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -55,7 +56,8 @@ func TestFullSpoolDropsTheOldest(t *testing.T) {
 	sendBulky(beat, 0, sent)
 	beat.AwaitStat("batches.dropped", 1)
 	beat.AwaitLog(`Dropped the \d+ oldest batches .* spool.max_size`)
-	beat.Stop()
+	beat.Signal(syscall.SIGTERM)
+	require.Equal(t, 1, beat.Wait(), "the batches in flight had lost their place in the spool, and the stop drops them")
 	require.LessOrEqual(t, fileSize(t, beat.SpoolPath()), int64(1<<20))
 	kept := harness.ParseDocuments(t, beat.Run("spool", "export")).Texts("labels.n")
 	require.Greater(t, len(kept), 500)

@@ -21,7 +21,7 @@ groups:
         expr: statsdbeat_spool_set_aside_batches > 0
         labels: {severity: warning}
         annotations:
-          summary: "The output of {{ $labels.instance }} refused documents; mend the cause and requeue them."
+          summary: "The output of {{ $labels.instance }} refused documents. Its log says why; mend that, and they are delivered."
       - alert: StatsdbeatSpoolFailing
         expr: statsdbeat_spool_failing == 1
         for: 1m
@@ -33,3 +33,8 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} is at its series limit; its log names the metric."
+      - alert: StatsdbeatMemoryLimit
+        expr: increase(statsdbeat_memory_folded_total[15m]) + increase(statsdbeat_memory_closed_early_total[15m]) + increase(statsdbeat_memory_sets_shrunk_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} gives up detail to stay within its memory limit."

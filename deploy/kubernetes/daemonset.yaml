@@ -52,8 +52,6 @@ spec:
               valueFrom: {secretKeyRef: {name: statsdbeat, key: api_key}}
             - name: ES_CA_FINGERPRINT
               valueFrom: {secretKeyRef: {name: statsdbeat, key: ca_fingerprint, optional: true}}
-            - name: GOMEMLIMIT
-              value: 400MiB
           ports:
             - {name: statsd, containerPort: 8125, protocol: UDP}
             - {name: http, containerPort: 5066}

@@ -49,7 +49,7 @@ func TestElasticsearch(t *testing.T) {
 	t.Run("restarts", c.testRestarts)
 	for name, test := range map[string]func(*testing.T){
 		"setup": c.testSetup, "worked cases": c.testCases, "mapping": c.testMapping, "roll-up": c.testRollUp,
-		"queries": c.testQueries, "write block": c.testWriteBlock, "TLS and API key": c.testSecurity,
+		"queries": c.testQueries, "write block": c.testWriteBlock, "mapping conflict": c.testMappingConflict, "TLS and API key": c.testSecurity,
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -91,7 +91,7 @@ type stream struct {
 
 func (c *cluster) defaultStream(t *testing.T) *stream {
 	t.Helper()
-	s := &stream{Gateway: harness.NewGateway(t, c.handler), t: t, name: "statsdbeat-0.1.0"}
+	s := &stream{Gateway: harness.NewGateway(t, c.handler), t: t, name: "statsdbeat-0.2.0"}
 	s.Up()
 	s.url, _ = url.Parse(s.URL())
 	s.url.User = c.user

@@ -18,7 +18,10 @@ import (
 	"github.com/statsdbeat/statsdbeat/tests/harness"
 )
 
-const rawMode = "statsdbeat: {mode: raw, batch.max_wait: 50ms}"
+const (
+	rawMode    = "statsdbeat: {mode: raw, batch.max_wait: 50ms}"
+	quickRetry = "statsdbeat.spool.retry: 200ms"
+)
 
 func sendOnes(beat *harness.Beat, count int) {
 	beat.SendLines(count, func(int) string { return "n:1|c" })
@@ -57,19 +60,38 @@ func (c *cluster) testRestarts(t *testing.T) {
 
 func (c *cluster) testWriteBlock(t *testing.T) {
 	s := c.newStream(t)
-	beat := harness.NewBeat(t, s.output, rawMode).Start()
+	beat := harness.NewBeat(t, s.output, rawMode, quickRetry).Start()
 	sendOnes(beat, 100)
 	beat.AwaitStat("batches.acked", 1)
 	s.call("PUT", "/{}/_settings", `{"index.blocks.write": true}`)
 	sendOnes(beat, 5000)
-	beat.AwaitStat("batches.set_aside", 1)
-	beat.Stop()
+	beat.AwaitStat("documents.retried", 1)
+	beat.AwaitLog(`metric \\"n\\": \\"status 403 cluster_block_exception: index .* blocked`)
 	require.LessOrEqual(t, s.sum("n"), 100.0)
 
 	s.call("PUT", "/{}/_settings", `{"index.blocks.write": false}`)
-	beat.Run("spool", "requeue")
-	stopClean(t, beat.Start())
+	awaitNothingSetAside(t, beat)
+	stopClean(t, beat)
 	require.InDelta(t, 5100, s.sum("n"), 0)
+}
+
+func awaitNothingSetAside(t *testing.T, beat *harness.Beat) {
+	t.Helper()
+	harness.Await(t, "all to be delivered", func() bool {
+		stats := beat.Stats()
+		return stats.Number("spool.set_aside_batches_gauge")+stats.Number("backlog.batches_gauge") == 0
+	})
+}
+
+func (c *cluster) testMappingConflict(t *testing.T) {
+	s := c.newStream(t)
+	beat := harness.NewBeat(t, s.output, rawMode, quickRetry,
+		"processors: [add_fields: {when.equals.statsd.name: bad, target: statsd, fields.value: text}]").Start()
+	beat.SendLines(3000, func(i int) string { return map[bool]string{true: "bad:1|c", false: "n:1|c"}[i%100 == 0] })
+	beat.AwaitStat("documents.retried", 60)
+	beat.Stop()
+	require.Regexp(t, `"bad" +30 +\d+ +"status 400 document_parsing_exception: .*statsd.value`, beat.Run("spool", "list"))
+	require.InDelta(t, 2970, s.sum("n"), 0)
 }
 
 func (c *cluster) testSecurity(t *testing.T) {
@@ -107,9 +129,20 @@ func (c *cluster) testSecurity(t *testing.T) {
 	}
 
 	// A key for the wrong indices connects, and each document is refused.
-	beat := harness.NewBeat(t, withKey(strings.ReplaceAll(fromManual(t, "An API key with the least privileges"), "statsdbeat-*", "other-*")), writeOnly, trusted, rawMode).Start()
-	harness.Await(t, "a batch to be set aside", func() bool {
+	wrongKey := withKey(strings.ReplaceAll(fromManual(t, "An API key with the least privileges"), "statsdbeat-*", "other-*"))
+	beat := harness.NewBeat(t, wrongKey, writeOnly, trusted, rawMode, quickRetry).Start()
+	sent := 0
+	harness.Await(t, "a document to be set aside", func() bool {
 		beat.Send("refused:1|c")
-		return beat.Stat("batches.set_aside") > 0
+		sent++
+		return beat.Stat("documents.set_aside") > 0
 	})
+	beat.AwaitLog(`metric \\"refused\\": \\"status 403 security_exception: .*unauthorized`)
+	// The adapter's key is a user, whose role this changes. A full cluster's key would need an update of its own.
+	if c.server != nil {
+		withKey(fromManual(t, "An API key with the least privileges"))
+		awaitNothingSetAside(t, beat)
+		stopClean(t, beat)
+		require.InDelta(t, sent, s.sum("refused"), 0)
+	}
 }

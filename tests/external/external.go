@@ -38,7 +38,10 @@ var (
 	Elasticsearch = Software{"elasticsearch", "", []string{
 		"mvn -q -B dependency:copy -DoutputDirectory={dir} -Dartifact=org.elasticsearch.distribution.integ-test-zip:elasticsearch:" + ElasticsearchVersion + ":zip",
 	}}
-	Exporter = Software{"statsd_exporter", "", []string{"go install github.com/prometheus/statsd_exporter@v0.31.0"}}
+	Kafka = Software{"kafka", "kafka.xml", []string{"mvn -q -B -f kafka.xml dependency:copy-dependencies -DoutputDirectory={dir}"}}
+	// Lumberjack is a fork of Logstash's own parser of the Beats protocol. It needs Java 21 or later.
+	Lumberjack = Software{"lumberjack", "lumberjack.xml", []string{"mvn -q -B -f lumberjack.xml dependency:copy-dependencies -DoutputDirectory={dir}"}}
+	Exporter   = Software{"statsd_exporter", "", []string{"go install github.com/prometheus/statsd_exporter@v0.31.0"}}
 )
 
 const doneMarker = ".installed"

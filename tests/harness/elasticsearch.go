@@ -47,6 +47,13 @@ func (s *store) create(document Document) (created bool) {
 	return true
 }
 
+// RollOver starts a new backing index, which knows none of the earlier _ids.
+func (s *store) RollOver() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.ids = nil
+}
+
 // Documents are those stored, in order.
 func (s *store) Documents() Documents {
 	s.mu.Lock()
@@ -122,7 +129,11 @@ func BulkServer(index func(action, source []byte) int) http.Handler {
 		}
 		var items []string
 		for lines := bytes.Split(body, []byte{'\n'}); len(lines) >= 2; lines = lines[2:] {
-			items = append(items, fmt.Sprintf(`{"create":{"status":%d}}`, index(lines[0], lines[1])))
+			status, failure := index(lines[0], lines[1]), ""
+			if status >= http.StatusBadRequest {
+				failure = fmt.Sprintf(`,"error":{"type":"refused_exception","reason":"the stand-in answers %d"}`, status)
+			}
+			items = append(items, fmt.Sprintf(`{"create":{"status":%d%s}}`, status, failure))
 		}
 		_, _ = io.WriteString(w, `{"items":[`+strings.Join(items, ",")+`]}`)
 	})

@@ -39,6 +39,7 @@ type Gateway struct {
 	fault         atomic.Pointer[func() Fault]
 	hanging       atomic.Int64
 	authorization string
+	maxBytes      atomic.Int64
 }
 
 // NewGateway returns a gateway that is down.
@@ -60,6 +61,9 @@ func (g *Gateway) Config() string {
 
 // RequireAuthorization refuses requests with another Authorization header. Call it before Up.
 func (g *Gateway) RequireAuthorization(header string) { g.authorization = header }
+
+// LimitRequests answers 413 to a bulk request of more bytes.
+func (g *Gateway) LimitRequests(bytes int64) { g.maxBytes.Store(bytes) }
 
 // Up starts to listen.
 func (g *Gateway) Up() {
@@ -96,6 +100,9 @@ func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		fault = http.StatusUnauthorized
 	} else if strings.HasSuffix(r.URL.Path, "/_bulk") {
 		fault = (*g.fault.Load())()
+		if limit := g.maxBytes.Load(); limit > 0 && r.ContentLength > limit {
+			fault = http.StatusRequestEntityTooLarge
+		}
 	}
 	if fault == NoFault {
 		g.backend.ServeHTTP(w, r)

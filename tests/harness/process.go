@@ -49,7 +49,10 @@ func Spawn(tb testing.TB, command *exec.Cmd) *Process {
 	if command.Stdout == nil {
 		command.Stdout = &p.stdout
 	}
-	command.Stderr, command.WaitDelay = &p.stderr, 5*time.Second
+	if command.Stderr == nil {
+		command.Stderr = &p.stderr
+	}
+	command.WaitDelay = 5 * time.Second
 	require.NoError(tb, command.Start())
 	go func() {
 		_ = command.Wait() // the exit code is read from ProcessState
@@ -145,8 +148,10 @@ func (p *Process) AwaitLog(pattern string) (groups []string) {
 var anonymousMemory = regexp.MustCompile(`RssAnon:\s+(\d+) kB`)
 
 // AnonymousMiB is the resident memory that no file backs, or 0 where Linux's /proc does not say.
-func (p *Process) AnonymousMiB() float64 {
-	status, _ := os.ReadFile("/proc/" + strconv.Itoa(p.PID()) + "/status")
+func (p *Process) AnonymousMiB() float64 { return anonymousMiB(p.PID()) }
+
+func anonymousMiB(pid int) float64 {
+	status, _ := os.ReadFile("/proc/" + strconv.Itoa(pid) + "/status")
 	match := anonymousMemory.FindSubmatch(status)
 	if match == nil {
 		return 0

@@ -11,7 +11,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/dustin/go-humanize"
 	agentconfig "github.com/elastic/elastic-agent-libs/config"
 	"github.com/stretchr/testify/require"
 	appsv1 "k8s.io/api/apps/v1"
@@ -108,8 +107,6 @@ func TestManifests(t *testing.T) {
 	}
 	require.Equal(t, strconv.Itoa(5066), setting("http.port"))
 
-	softLimit, err := humanize.ParseBytes(environment(container, nil)["GOMEMLIMIT"])
-	require.NoError(t, err)
-	require.Less(t, int64(softLimit), container.Resources.Limits.Memory().Value())
+	require.Positive(t, container.Resources.Limits.Memory().Value(), "limits.max_memory follows it")
 	require.Equal(t, volumeAt(t, pod, "/run/statsdbeat").HostPath, volumeAt(t, example(t, "unix.yaml").Spec, "/run/statsdbeat").HostPath)
 }

@@ -8,6 +8,7 @@ import (
 	"flag"
 	"fmt"
 	"math"
+	"net/http"
 	"os"
 	"os/exec"
 	"strings"
@@ -112,12 +113,16 @@ func TestPageAnswersWhetherAMetricArrives(t *testing.T) {
 
 func TestSendersTextStaysText(t *testing.T) {
 	const markup = `<script>document.title='run'</script><img src=x>`
-	beat := harness.NewBeat(t, "statsdbeat.dialect: dogstatsd").Start()
+	es := harness.NewElasticsearch(t)
+	es.Refuse(func(harness.Document) int { return http.StatusForbidden })
+	es.Up()
+	beat := harness.NewBeat(t, es.Config(), "statsdbeat: {dialect: dogstatsd, mode: raw}").Start()
 	beat.Send(markup+":1|c|#k:"+markup, markup)
 	p := open(t, beat)
-	for _, table := range []string{"#series-rows", "#most-rows", "#rejected-rows"} {
+	for _, table := range []string{"#series-rows", "#most-rows", "#rejected-rows", "#refused-rows"} {
 		p.await(table, markup)
 	}
+	require.Contains(t, p.text("#refused-rows"), "\t1\tstatus 403 refused_exception")
 	require.Empty(t, p.MustElements("main script, main img"))
 	require.Equal(t, "statsdbeat live", p.MustInfo().Title)
 }

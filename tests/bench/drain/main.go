@@ -12,7 +12,7 @@ import (
 	"os/signal"
 	"syscall"
 
-	"github.com/statsdbeat/statsdbeat/config"
+	"github.com/statsdbeat/statsdbeat/internal/config"
 	"github.com/statsdbeat/statsdbeat/internal/listener"
 	"github.com/statsdbeat/statsdbeat/internal/reject"
 )
@@ -32,7 +32,7 @@ func main() {
 	}
 	stopped, stop := signal.NotifyContext(context.Background(), syscall.SIGTERM)
 	defer stop()
-	sockets.Serve([]listener.Handler{discard{}})
+	sockets.Serve([]listener.Handler{discard{}}, func() {})
 	log.Print("listening on ", sockets.Addresses()[0])
 	<-stopped.Done()
 	sockets.Close()

@@ -7,6 +7,7 @@ package main
 
 import (
 	"os"
+	"slices"
 	"time"
 
 	"github.com/elastic/beats/v7/libbeat/beat"
@@ -16,9 +17,9 @@ import (
 	"github.com/elastic/elastic-agent-libs/mapstr"
 	"github.com/gofrs/uuid/v5"
 
-	"github.com/statsdbeat/statsdbeat/internal/batch"
 	"github.com/statsdbeat/statsdbeat/internal/document"
-	"github.com/statsdbeat/statsdbeat/spool"
+	"github.com/statsdbeat/statsdbeat/internal/record"
+	"github.com/statsdbeat/statsdbeat/internal/spool"
 )
 
 type emptyBeat struct {
@@ -48,12 +49,14 @@ func (e *emptyBeat) Run(b *beat.Beat) error {
 	if err != nil {
 		return err
 	}
-	var records []batch.Record
-	for record, err := range batch.Records(first.Records) {
+	var records []record.Record
+	for rec, err := range record.All(first.Records) {
 		if err != nil {
 			return err
 		}
-		records = append(records, batch.Record{Identity: batch.DecodeIdentity(string(record.Append(nil))), Measurement: record.Measurement})
+		kept := *rec
+		kept.Tags = slices.Clone(rec.Tags)
+		records = append(records, kept)
 	}
 	client, err := b.Publisher.ConnectWith(beat.ClientConfig{
 		PublishMode: beat.GuaranteedSend, Processing: beat.ProcessingConfig{EventNormalization: new(false)},
@@ -67,7 +70,7 @@ func (e *emptyBeat) Run(b *beat.Beat) error {
 	for range time.Tick(time.Duration(len(records)) * time.Second / time.Duration(e.Rate)) {
 		for i := range records {
 			client.Publish(beat.Event{
-				Timestamp: document.Time(&records[i]), Meta: mapstr.M{"_id": document.ID(batchID, i)}, Fields: builder.Fields(&records[i], batchID),
+				Timestamp: document.Time(&records[i]), Meta: mapstr.M{"_id": document.ID(batchID, &records[i])}, Fields: builder.Fields(&records[i], batchID),
 			})
 			if published++; published%(5*e.Rate) == 0 {
 				b.Info.Logger.Infof("published %d events", published)
