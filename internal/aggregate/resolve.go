@@ -65,8 +65,9 @@ func (w *Worker) newRequest(ruling *ruling) (r request, raw bool) {
 				tags = append(tags, tag)
 			}
 		}
+		tags = append(tags, ruling.labels...)
 		w.ruled = w.sent
-		w.ruled.Name, w.ruled.Tags = ruling.name, append(tags, ruling.labels...)
+		w.ruled.Name, w.ruled.Tags = ruling.name, tags
 		r.id, r.sent, r.rule, mode = &w.ruled, &w.sent, ruling.rule, cmp.Or(ruling.rule.Mode, mode)
 	}
 	slices.SortFunc(r.id.Tags, compareTags)

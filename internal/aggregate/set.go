@@ -61,7 +61,7 @@ func (m *memberSet) hashes(yield func(uint64) bool) {
 	rest := 64 - m.precision
 	// The registers end the encoding. Each is one more than the leading zeros after the index.
 	for index, register := range encoded[len(encoded)-1<<m.precision:] {
-		if register > 0 && !yield(uint64(index)<<rest|1<<rest>>register) { //nolint:gosec // an index
+		if register > 0 && !yield(uint64(index)<<rest|1<<rest>>register) {
 			return
 		}
 	}

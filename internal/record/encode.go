@@ -65,7 +65,7 @@ func Append(dst []byte, identity string, m *Measurement) []byte {
 func (r *Record) AppendPlaced(dst []byte) []byte {
 	m := r.Measurement
 	m.Fields |= HasRefusal
-	return Append(r.Identity.Append(dst), "", &m)
+	return Append(r.Append(dst), "", &m)
 }
 
 func (n *Notice) texts() [6]*string {

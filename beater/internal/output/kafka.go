@@ -66,7 +66,7 @@ func (k *kafka) hear(message string) (write bool) {
 
 func (k *kafka) Publish(ctx context.Context, batch publisher.Batch) error {
 	if !k.inUse.TryLock() {
-		batch.Cancelled() //nolint:misspell // libbeat's name
+		batch.Cancelled()
 		return nil
 	}
 	defer k.inUse.Unlock()
@@ -158,7 +158,7 @@ func (e *kafkaEvent) ACK() {
 func (e *kafkaEvent) Retry()                               { e.whole.settle(e.event, 0) }
 func (e *kafkaEvent) RetryEvents(events []publisher.Event) { e.whole.settle(events, 0) }
 func (e *kafkaEvent) Drop()                                { e.Retry() }
-func (e *kafkaEvent) Cancelled()                           { e.Retry() } //nolint:misspell // libbeat's name
+func (e *kafkaEvent) Cancelled()                           { e.Retry() }
 func (e *kafkaEvent) SplitRetry() bool                     { return false }
 
 // clientMethodOnStack names the nearest method of libbeat's Kafka client among the callers.

@@ -99,7 +99,7 @@ func wrapFile(s setup) (outputs.Group, error) {
 		if err != nil {
 			return err
 		}
-		w.out, w.close, w.maxWrite = rotator, rotator.Close, int(min(settings.RotateEveryKb<<10, math.MaxInt32)) //nolint:gosec // bounded
+		w.out, w.close, w.maxWrite = rotator, rotator.Close, int(min(settings.RotateEveryKb<<10, math.MaxInt32))
 		w.codec, err = codec.CreateEncoder(s.info, settings.Codec)
 		return err
 	})
