@@ -10,8 +10,6 @@ import (
 	"sync/atomic"
 	"testing"
 	"time"
-
-	"github.com/stretchr/testify/require"
 )
 
 // Fault is what happens to a bulk request. A value of 400 or more is the status that answers it.
@@ -68,8 +66,12 @@ func (g *Gateway) LimitRequests(bytes int64) { g.maxBytes.Store(bytes) }
 // Up starts to listen.
 func (g *Gateway) Up() {
 	g.tb.Helper()
-	listener, err := net.Listen("tcp", g.address)
-	require.NoError(g.tb, err)
+	var listener net.Listener
+	// A child that another test is just starting holds the last listener until its exec.
+	Await(g.tb, g.address+" to be free", func() bool {
+		listener, _ = net.Listen("tcp", g.address)
+		return listener != nil
+	})
 	server := &http.Server{Handler: g, ReadHeaderTimeout: time.Minute}
 	g.server = server
 	go func() { _ = server.Serve(listener) }()
