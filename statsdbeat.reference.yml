@@ -30,6 +30,20 @@ statsdbeat:
   # Make the sender's address source.ip, and part of the series.
   source_ip: false
 
+  # ---- Kubernetes ----
+
+  # Name each sender's pod as its lines arrive. The Beat must be allowed to list and watch pods.
+  kubernetes.enabled: false
+
+  # Empty is $NODE_NAME.
+  kubernetes.node: ""
+
+  # Empty is the pod's service account, or else $KUBECONFIG.
+  kubernetes.kube_config: ""
+
+  # Find a unix sender's pod by its credentials. Needs the host's PID namespace.
+  kubernetes.socket_origin: false
+
   # ---- Aggregating ----
 
   # aggregate: one document per series and window. raw: one per sample.

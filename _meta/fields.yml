@@ -123,10 +123,10 @@
       description: The container that the sender names.
     - name: kubernetes.pod.uid
       type: keyword
-      description: The pod that the sender names, or that add_kubernetes_metadata finds.
+      description: The pod that the sender names, or is found to be.
     - name: kubernetes.pod.name
       type: keyword
-      description: The sender's pod, from add_kubernetes_metadata.
+      description: That pod's name.
     - name: kubernetes.pod.ip
       type: ip
       description: That pod's address.
@@ -138,7 +138,25 @@
       description: That pod's node.
     - name: kubernetes.labels
       type: object
-      description: That pod's labels, as keywords.
+      description: That pod's labels, as keywords. A dot in a key becomes an underscore.
+    - name: kubernetes.workload.kind
+      type: keyword
+      description: What runs that pod, such as Deployment, StatefulSet, DaemonSet, CronJob or Job.
+    - name: kubernetes.workload.name
+      type: keyword
+      description: That workload's name.
+    - name: kubernetes.replicaset.name
+      type: keyword
+      description: That pod's controller, if it is a ReplicaSet.
+    - name: kubernetes.statefulset.name
+      type: keyword
+      description: That pod's controller, if it is a StatefulSet.
+    - name: kubernetes.daemonset.name
+      type: keyword
+      description: That pod's controller, if it is a DaemonSet.
+    - name: kubernetes.job.name
+      type: keyword
+      description: That pod's controller, if it is a Job.
     - name: orchestrator.cluster.name
       type: keyword
       description: The cluster's name, where add_kubernetes_metadata reads a kubeconfig.

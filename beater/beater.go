@@ -26,6 +26,8 @@ import (
 	"github.com/statsdbeat/statsdbeat/internal/ledger"
 	"github.com/statsdbeat/statsdbeat/internal/listener"
 	"github.com/statsdbeat/statsdbeat/internal/memory"
+	"github.com/statsdbeat/statsdbeat/internal/pods"
+	"github.com/statsdbeat/statsdbeat/internal/pods/watch"
 	"github.com/statsdbeat/statsdbeat/internal/record"
 	"github.com/statsdbeat/statsdbeat/internal/reject"
 	"github.com/statsdbeat/statsdbeat/internal/window"
@@ -52,6 +54,8 @@ type statsdbeat struct {
 	// sockets is nil until they are bound.
 	sockets   atomic.Pointer[listener.Group]
 	receiving atomic.Bool
+	// watch is nil unless pods are named.
+	watch atomic.Pointer[watch.Watch]
 
 	// stopped ends at a signal, and outputGone when nobody reads the console any more.
 	stopped, outputGone context.Context //nolint:containedctx // Stop and the output have no other way to reach Run
@@ -96,6 +100,11 @@ func (s *statsdbeat) Run(b *beat.Beat) error {
 		s.log.Warn(hazard)
 	}
 
+	stopWatching, err := s.watchPods()
+	if err != nil {
+		return err
+	}
+	defer stopWatching()
 	// Sockets come first: the kernel holds what arrives while the spool is checked.
 	sockets, err := listener.Bind(s.cfg, s.rejects, newPlainLog(s.log))
 	if err != nil {
@@ -112,6 +121,7 @@ func (s *statsdbeat) Run(b *beat.Beat) error {
 		return err
 	}
 	gauges := restoreGauges(s.aggregator, s.ledger, s.log)
+	s.aggregator.AdoptRestored()
 	windows := window.NewSchedule(s.cfg.Period, s.clock)
 	s.aggregator.OpenWindow(windows.Start())
 	warnings := &warnings{beat: s, failureStored: libbeatCounter(b, "output.events.failure_store")}
@@ -135,6 +145,7 @@ func (s *statsdbeat) Run(b *beat.Beat) error {
 	defer cancel()
 	stopTimers()
 	warnings.report(true)
+	s.aggregator.StopHolding()
 	s.closeWindow(grace, windows.Stop())
 	err = gauges.save(true)
 	s.ledger.Drain(grace)
@@ -168,6 +179,18 @@ func (s *statsdbeat) closeWindow(patience context.Context, end window.End) {
 	s.sealer.Seal()
 }
 
+func (s *statsdbeat) watchPods() (stop func(), err error) {
+	if !s.cfg.Kubernetes.Enabled {
+		return func() {}, nil
+	}
+	w, err := watch.New(s.cfg.Kubernetes, newPlainLog(s.log))
+	if err != nil {
+		return nil, err
+	}
+	s.watch.Store(w)
+	return inBackground(func(ctx context.Context) { w.Run(ctx, pods.NewDirectory(s.clock, s.aggregator.SetPods)) }), nil
+}
+
 func (s *statsdbeat) openSpool(b *beat.Beat) error {
 	if dryRun := flag.Lookup("N"); dryRun != nil && dryRun.Value.String() == "true" {
 		s.log.Warn("Publishing is off (-N), so the spool is left alone")
@@ -189,7 +212,11 @@ func (s *statsdbeat) serve(sockets *listener.Group) {
 	for _, worker := range s.aggregator.Workers() {
 		handlers = append(handlers, worker)
 	}
-	sockets.Serve(handlers, s.ledger.Pace)
+	hooks := listener.Hooks{Pace: s.ledger.Pace}
+	if k := s.cfg.Kubernetes; k.Enabled && k.SocketOrigin {
+		hooks.PodOf = pods.NewProcesses("/proc", s.clock).PodUID
+	}
+	sockets.Serve(handlers, hooks)
 	s.receiving.Store(true)
 	s.log.Infof("Listening on %v", sockets.Addresses())
 }

@@ -34,6 +34,9 @@ func (s *statsdbeat) snapshot() status.Snapshot {
 	if sockets := s.sockets.Load(); sockets != nil {
 		snapshot.Sockets = sockets.Stats()
 	}
+	if w := s.watch.Load(); w != nil {
+		snapshot.WatchIsConnected, snapshot.WatchErrors = w.Stats()
+	}
 	// In the order that data flows, so that what one stage has counted, the next has too.
 	snapshot.Lines = s.aggregator.Stats()
 	snapshot.Rejected, snapshot.ByReason = s.rejects.Counts()

@@ -19,6 +19,7 @@ import (
 	"github.com/statsdbeat/statsdbeat/internal/aggregate"
 	"github.com/statsdbeat/statsdbeat/internal/clock"
 	"github.com/statsdbeat/statsdbeat/internal/config"
+	"github.com/statsdbeat/statsdbeat/internal/listener"
 	"github.com/statsdbeat/statsdbeat/internal/record"
 	"github.com/statsdbeat/statsdbeat/internal/reject"
 	"github.com/statsdbeat/statsdbeat/internal/window"
@@ -62,7 +63,7 @@ type explainer struct {
 }
 
 func newExplainer(cfg config.Config, documents, remarks io.Writer) *explainer {
-	cfg.Gauges.Repeat = false
+	cfg.Gauges.Repeat, cfg.Kubernetes.Enabled = false, false
 	e := &explainer{period: cfg.Period, printer: newDocumentPrinter(documents), remarks: remarks}
 	e.aggregator = aggregate.New(cfg, 1, clock.System{}, e.collect, reject.NewLog())
 	e.aggregator.OpenWindow(window.Start(time.Now(), e.period))
@@ -98,7 +99,7 @@ func (e *explainer) explainAll(input io.Reader) error {
 }
 
 func (e *explainer) explain(number int, line []byte) error {
-	outcome := e.aggregator.Workers()[0].Explain(line, netip.AddrFrom4([4]byte{127, 0, 0, 1}))
+	outcome := e.aggregator.Workers()[0].Explain(line, listener.Sender{Address: netip.MustParseAddrPort("127.0.0.1:0")})
 	if errors.Is(outcome, parser.ErrBlank) {
 		return nil
 	}

@@ -21,7 +21,10 @@ type savedObject struct {
 	Type, ID   string
 	References []reference
 	// Kibana wants the panels as JSON inside a string.
-	Attributes struct{ PanelsJSON string }
+	Attributes struct {
+		PanelsJSON        string
+		ControlGroupInput struct{ PanelsJSON string }
+	}
 }
 
 type lensPanel struct {
@@ -96,6 +99,14 @@ func TestDashboardLoadsAndUsesOnlyMappedFields(t *testing.T) {
 		}
 	}
 	require.Equal(t, []string{"counters", "gauges", "p99", "percentiles", "series", "events", "checks"}, shown)
+
+	var controls map[string]struct{ ExplicitInput struct{ FieldName string } }
+	require.NoError(t, json.Unmarshal([]byte(dashboard.Attributes.ControlGroupInput.PanelsJSON), &controls))
+	for id, field := range map[string]string{"namespace": "kubernetes.namespace", "workload": "kubernetes.workload.name"} {
+		require.Equal(t, field, controls[id].ExplicitInput.FieldName)
+		require.Equal(t, "keyword", harness.MappedFields(t)[field].Type)
+		require.Contains(t, dashboard.References, reference{"index-pattern", dataView.ID, "controlGroup_" + id + ":optionsListDataView"})
+	}
 }
 
 func requireSoundLayer(t *testing.T, lens lensAttributes, layer lensLayer) {

@@ -38,3 +38,9 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} gives up detail to stay within its memory limit."
+      - alert: StatsdbeatPodsUnknown
+        expr: statsdbeat_kubernetes_connected == 0 and statsdbeat_kubernetes_errors_total > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot watch its node's pods, so new ones go unnamed."

@@ -3,15 +3,15 @@ kind: ServiceAccount
 metadata:
   name: statsdbeat
 ---
-# What add_kubernetes_metadata reads.
+# Each Beat asks only for its own node's pods, which a role cannot express.
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
 metadata:
   name: statsdbeat
 rules:
   - apiGroups: [""]
-    resources: [pods, nodes, namespaces]
-    verbs: [get, list, watch]
+    resources: [pods]
+    verbs: [list, watch]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRoleBinding

@@ -14,6 +14,7 @@ import (
 	"github.com/statsdbeat/statsdbeat/internal/clock"
 	"github.com/statsdbeat/statsdbeat/internal/config"
 	"github.com/statsdbeat/statsdbeat/internal/memory"
+	"github.com/statsdbeat/statsdbeat/internal/pods"
 	"github.com/statsdbeat/statsdbeat/internal/record"
 	"github.com/statsdbeat/statsdbeat/internal/reject"
 	"github.com/statsdbeat/statsdbeat/parser"
@@ -29,6 +30,8 @@ type Aggregator struct {
 	rejects *reject.Log
 	// emitNow gets the records that do not wait for a window. It must not block.
 	emitNow Emit
+	// naming is nil unless pods are named.
+	naming  *naming
 	workers []*Worker
 	table   table
 	// window numbers the open window. Changing it takes every worker's lock and the table's.
@@ -43,6 +46,11 @@ func New(cfg config.Config, workers int, c clock.Clock, emitNow Emit, rejects *r
 	shares := memory.Divide(cfg.Limits.MaxMemory)
 	a := &Aggregator{cfg: cfg, clock: c, rejects: rejects, emitNow: emitNow, levelPartBytes: int(min(shares.Batch, cfg.Spool.MaxSize/16))}
 	a.table.init(cfg.Limits, shares)
+	if cfg.Kubernetes.Enabled {
+		n := &naming{clock: c, showSource: cfg.SourceIP, emit: emitNow, maxHeld: int(2 * shares.Batch), strangers: map[record.Origin]time.Duration{}}
+		n.view.Store(new(pods.View))
+		a.naming, a.emitNow = n, func(identity string, m *record.Measurement) { n.pass(identity, m, emitNow, false) }
+	}
 	// A quarter of the caches' share is for the removed series that they keep alive.
 	eighth := shares.Caches / 8 / int64(workers)
 	for range workers {
@@ -80,6 +88,8 @@ type Stats struct {
 	// LabelKeysRefused counts the times that a key past the limit was met, and LastRefusedKey is the latest.
 	LabelKeysRefused int64
 	LastRefusedKey   string
+	// Pods counts those running, and Unnamed the documents that got none.
+	Pods, Unnamed int64
 }
 
 // Stats reads the counters.
@@ -88,6 +98,9 @@ func (a *Aggregator) Stats() Stats {
 	for _, w := range a.workers {
 		stats.Accepted += w.accepted.Load()
 		stats.Ignored += w.ignored.Load()
+	}
+	if a.naming != nil {
+		stats.Pods, stats.Unnamed = int64(a.naming.view.Load().Running), a.naming.unnamed.Load()
 	}
 	return stats
 }

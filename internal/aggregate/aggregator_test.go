@@ -2,7 +2,6 @@ package aggregate
 
 import (
 	"fmt"
-	"net/netip"
 	"slices"
 	"strings"
 	"sync"
@@ -15,6 +14,7 @@ import (
 
 	"github.com/statsdbeat/statsdbeat/internal/clock/clocktest"
 	"github.com/statsdbeat/statsdbeat/internal/config"
+	"github.com/statsdbeat/statsdbeat/internal/listener"
 	"github.com/statsdbeat/statsdbeat/internal/record"
 	"github.com/statsdbeat/statsdbeat/internal/reject"
 	_ "github.com/statsdbeat/statsdbeat/internal/seeded"
@@ -50,7 +50,7 @@ func (r *rig) collect(identity string, m *record.Measurement) {
 
 func (r *rig) send(lines ...string) {
 	data := []byte(strings.Join(lines, "\n"))
-	r.workers[0].Lines(data, netip.Addr{})
+	r.workers[0].Lines(data, listener.Sender{})
 	clear(data) // as a socket reuses its buffer
 }
 
@@ -120,7 +120,7 @@ func TestSourceAddressSplitsSeries(t *testing.T) {
 	for yaml, want := range map[string][]string{"source_ip: true": {"n127.0.0.1=2", "n::1=1", "n=1"}, "{}": {"n=4"}} {
 		r := newRig(t, yaml)
 		for _, source := range []string{"127.0.0.1", "::1", "127.0.0.1"} {
-			r.workers[0].Lines([]byte("n:1|c"), netip.MustParseAddr(source))
+			r.workers[0].Lines([]byte("n:1|c"), from(source, 0))
 		}
 		require.Equal(t, want, r.window("n:1|c"))
 	}
@@ -148,7 +148,7 @@ func TestKnownSeriesCostNoAllocation(t *testing.T) {
 		"e:1|c:2|g", "r.x:1|c:2|c|#id:1", "noise:1|c", "bad line",
 	} {
 		data := []byte(strings.Repeat(line+"\n", 1000))
-		source := netip.MustParseAddr("127.0.0.1")
+		source := from("127.0.0.1", 0)
 		require.Zero(t, testing.AllocsPerRun(3, func() { r.workers[0].Lines(data, source) }), line)
 	}
 }
@@ -187,7 +187,7 @@ func TestWorkersAndWindowsRunAtOnceAndLoseNothing(t *testing.T) {
 	for _, worker := range r.workers {
 		senders.Go(func() {
 			for i := range lines {
-				worker.Lines(fmt.Appendf(nil, "c:1|c|#id:%d\nt:1|ms|#id:%d", i%37, i%5), netip.Addr{})
+				worker.Lines(fmt.Appendf(nil, "c:1|c|#id:%d\nt:1|ms|#id:%d", i%37, i%5), listener.Sender{})
 			}
 		})
 	}

@@ -84,7 +84,7 @@ func (w *Worker) restore(saved *record.Record, final bool) bool {
 			w.sent.Tags[i].Kind = record.Label
 		}
 	}
-	if !a.cfg.SourceIP {
+	if !a.cfg.SourceIP && (a.naming == nil || saved.PodUID != "") {
 		w.sent.SourceIP = ""
 	}
 	ruling := w.rules.lookup(saved.Name, parser.Gauge)
@@ -108,7 +108,7 @@ func (w *Worker) restore(saved *record.Record, final bool) bool {
 	// Where rules now merge several gauges, the one heard from last counts.
 	if isNew || saved.Time >= s.seenAt {
 		s.value, s.latest, s.seenAt = saved.Value, saved.Value, saved.Time
-		s.hasLevel, s.repeats = true, final && !raw && saved.Has(record.HasPeriod)
+		s.isRestored, s.hasLevel, s.repeats = true, true, final && !raw && saved.Has(record.HasPeriod)
 	}
 	return isNew
 }

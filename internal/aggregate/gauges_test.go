@@ -2,7 +2,6 @@ package aggregate
 
 import (
 	"fmt"
-	"net/netip"
 	"testing"
 	"time"
 
@@ -48,7 +47,7 @@ func TestOnlyFinalLevelsAreRepeated(t *testing.T) {
 func TestRestoredGaugesObeyTodaysRules(t *testing.T) {
 	const renames = `{match: "api.{verb}", name: api}, {match: "{all...}", name: "app.{all}", drop_labels: [all]}`
 	before := newRig(t, "{source_ip: true, limits.max_label_keys: 3, rules: ["+renames+"]}")
-	before.workers[0].Lines([]byte("api.get:1|g"), netip.MustParseAddr("127.0.0.1"))
+	before.workers[0].Lines([]byte("api.get:1|g"), from("127.0.0.1", 0))
 	before.window("junk:2|g|#a:1", "junk:3|g|#b:1")
 	before.window("junk:4|g|#c:1")
 	for rules, want := range map[string][]string{

@@ -2,12 +2,12 @@ package aggregate
 
 import (
 	"fmt"
-	"net/netip"
 	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/statsdbeat/statsdbeat/internal/listener"
 	"github.com/statsdbeat/statsdbeat/internal/memory"
 	"github.com/statsdbeat/statsdbeat/internal/record"
 	"github.com/statsdbeat/statsdbeat/parser"
@@ -23,7 +23,7 @@ func TestKnownLineIsNotParsedAgain(t *testing.T) {
 func TestLinesWithTheSameHashStayApart(t *testing.T) {
 	seen := map[uint32]string{}
 	var stage stage
-	stage.setSender(netip.Addr{})
+	stage.setSender(&sender{})
 	for i := 0; ; i++ {
 		name := fmt.Sprint("n", i)
 		lines, _ := stage.next([]byte(name + ":1|c"))
@@ -57,7 +57,7 @@ func TestCachesKeepToTheirShareOfMemory(t *testing.T) {
 func TestIdleWorkerKeepsNoRemovedSeriesAlive(t *testing.T) {
 	r := newRig(t, "{readers: 2, limits: {max_memory: 64MiB, max_series: 3000}}")
 	for i := range 3000 {
-		r.workers[1].Lines(fmt.Appendf(nil, "old:1|c|#id:%d", i), netip.Addr{})
+		r.workers[1].Lines(fmt.Appendf(nil, "old:1|c|#id:%d", i), listener.Sender{})
 	}
 	r.window()
 	require.Positive(t, r.workers[1].known.count)

@@ -44,15 +44,16 @@ func (t *table) takeOut(s *series) (taken share, isPending bool) {
 	t.samples.charge(s.metricType, -s.sampleBytes())
 	isPending = s.pending
 	taken = s.takeShare()
-	if t.remove(s); s.hasLevel && !s.overflow {
-		t.counters.GaugesEvicted++
-	}
+	t.remove(s)
 	return taken, isPending
 }
 
 // fold moves a series that is in use into its overflow series, to give its place to another.
 func (t *table) fold(victim *series, r *request, isMemoryShort bool) {
 	taken, isPending := t.takeOut(victim)
+	if victim.hasLevel {
+		t.counters.GaugesEvicted++
+	}
 	if !isPending {
 		return
 	}
@@ -66,8 +67,13 @@ func (t *table) fold(victim *series, r *request, isMemoryShort bool) {
 	t.countFolded(isMemoryShort)
 	into.mu.Lock()
 	defer into.mu.Unlock()
+	t.mergeInto(into, taken, r.window)
+}
+
+// mergeInto needs the series' lock.
+func (t *table) mergeInto(into *series, taken share, window int64) {
 	before := into.sampleBytes()
-	into.merge(taken, r.window)
+	into.merge(taken, window)
 	t.samples.charge(into.metricType, into.sampleBytes()-before)
 }
 

@@ -36,22 +36,20 @@ func (w *Worker) resolve(line *parser.Line, sampleType parser.Type) (route, erro
 }
 
 func (w *Worker) setSent(line *parser.Line, sampleType parser.Type) {
-	sent := &w.sent
-	*sent = record.Identity{
-		Type: sampleType, Name: borrow(line.Name), Tags: sent.Tags[:0],
-		ContainerID: borrow(line.ContainerID), PodUID: borrow(line.PodUID),
-	}
-	if w.source.IsValid() {
-		w.sourceText = w.source.AppendTo(w.sourceText[:0])
-		sent.SourceIP = borrow(w.sourceText)
-	}
-	for _, tag := range line.Tags {
-		kind := record.Label
-		if tag.Bare {
-			kind = record.Bare
+	tags, entityID := w.sent.Tags[:0], ""
+	for _, sent := range line.Tags {
+		tag := record.Tag{Key: borrow(sent.Key), Value: borrow(sent.Value)}
+		if sent.Bare {
+			tag.Kind = record.Bare
 		}
-		sent.Tags = append(sent.Tags, record.Tag{Kind: kind, Key: borrow(tag.Key), Value: borrow(tag.Value)})
+		// Datadog's clients speak to its agent in these tags.
+		if word, isInternal := strings.CutPrefix(tag.Key, "dd.internal."); !isInternal {
+			tags = append(tags, tag)
+		} else if word == "entity_id" {
+			entityID = tag.Value
+		}
 	}
+	w.sent = record.Identity{Type: sampleType, Name: borrow(line.Name), Tags: tags, Origin: w.originOf(line, entityID)}
 }
 
 // newRequest applies a ruling, if there is one, to the identity in w.sent.

@@ -19,6 +19,8 @@ type series struct {
 	hasLevel, repeats bool
 	metricType        parser.Type
 	overflow          bool
+	// isRestored is set until a restored gauge's first line, and lacksPod for a series with an origin but no pod.
+	isRestored, lacksPod bool
 	// window is the last in which a sample came.
 	window int64
 	// value is a counter's sum in the open window, or a gauge's level.
@@ -73,7 +75,7 @@ func (s *series) add(sample *parser.Sample, window int64, raw bool) (grown int64
 		if sample.Delta {
 			s.latest += s.value
 		}
-		s.value, s.hasLevel, s.repeats = s.latest, true, !raw
+		s.value, s.hasLevel, s.repeats, s.isRestored = s.latest, true, !raw, false
 	case raw:
 	case sample.Type == parser.Counter, sample.Type == parser.Meter:
 		s.value += sample.Value / sample.Rate
@@ -109,6 +111,8 @@ type share struct {
 	value   float64
 	members *memberSet
 	samples *distribution
+	// isRepeat marks the level of a gauge that had no sample.
+	isRepeat bool
 }
 
 func (sh *share) sampleBytes() int64 {
@@ -123,7 +127,7 @@ func (sh *share) sampleBytes() int64 {
 }
 
 func (s *series) takeShare() share {
-	taken := share{series: s, value: s.value, members: s.members}
+	taken := share{series: s, value: s.value, members: s.members, isRepeat: !s.pending}
 	if s.samples.bytes > 0 {
 		taken.samples = new(s.samples.take())
 	}

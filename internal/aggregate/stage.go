@@ -2,7 +2,6 @@ package aggregate
 
 import (
 	"bytes"
-	"net/netip"
 
 	"github.com/statsdbeat/statsdbeat/parser"
 )
@@ -25,13 +24,8 @@ type stage struct {
 	senderBytes int
 }
 
-// setSender marks an address with a first byte, so that no line can pose as a shorter one from some address.
-func (s *stage) setSender(source netip.Addr) {
-	s.keys = append(s.keys[:0], 0)
-	if source.IsValid() {
-		address := source.As16()
-		s.keys = append(append(s.keys[:0], 1), address[:]...)
-	}
+func (s *stage) setSender(from *sender) {
+	s.keys = from.appendKey(s.keys[:0])
 	s.senderBytes = len(s.keys)
 }
 

@@ -129,6 +129,7 @@ func (t *table) lookup(r *request) (known *series, needed size) {
 
 func (t *table) newSeries(r *request) *series {
 	s := &series{identity: string(t.encoded), metricType: r.id.Type, window: r.window, rule: r.rule}
+	s.lacksPod = r.id.PodUID == "" && r.id.Origin != record.Origin{}
 	if len(t.encodedSent) > 0 {
 		s.sent = new(string(t.encodedSent))
 	}

@@ -5,24 +5,37 @@ import (
 
 	"github.com/statsdbeat/statsdbeat/internal/record"
 	"github.com/statsdbeat/statsdbeat/internal/window"
+	"github.com/statsdbeat/statsdbeat/parser"
 )
 
 // retainedWindows is how long an idle series without a level stays, to save making it again.
 const retainedWindows = 6
 
 // OpenWindow gives the first window its timestamp. Call it before any line.
-func (a *Aggregator) OpenWindow(start time.Time) { a.start = start }
+func (a *Aggregator) OpenWindow(start time.Time) {
+	defer a.lockWorkers()()
+	a.start = start
+}
 
 // CloseWindow reports the open window, and opens the next. Lines
 // are taken again before emit is first called, so emit may wait.
 func (a *Aggregator) CloseWindow(end window.End, emit Emit) {
 	start, shares := a.cut(end)
+	if a.naming != nil {
+		a.naming.release(true)
+	}
 	z := a.newSummarizer()
 	m := record.Measurement{Time: start.UnixMilli(), Period: end.Length.Milliseconds()}
 	for i := range shares {
 		held := shares[i].sampleBytes()
-		z.measure(&m, &shares[i])
-		emit(shares[i].series.identity, &m)
+		switch s := shares[i].series; {
+		case a.naming == nil:
+			z.measure(&m, &shares[i])
+			emit(s.identity, &m)
+		case s.metricType != parser.Gauge || !a.endsWithItsPod(&shares[i]):
+			z.measure(&m, &shares[i])
+			a.naming.pass(s.identity, &m, emit, true)
+		}
 		shares[i] = share{} // frees the samples while the next window's grow
 		if held > 0 {
 			a.table.samples.closing.Add(-held)
@@ -34,10 +47,7 @@ func (a *Aggregator) CloseWindow(end window.End, emit Emit) {
 func (a *Aggregator) cut(end window.End) (start time.Time, shares []share) {
 	t := &a.table
 	shares = make([]share, 0, t.stats().Series)
-	for _, w := range a.workers {
-		w.mu.Lock()
-		defer w.mu.Unlock()
-	}
+	defer a.lockWorkers()()
 	t.mu.Lock()
 	defer t.mu.Unlock()
 
@@ -74,6 +84,18 @@ func (a *Aggregator) cut(end window.End) (start time.Time, shares []share) {
 		w.forgetOutdatedLines()
 	}
 	return start, shares
+}
+
+// lockWorkers keeps all lines out.
+func (a *Aggregator) lockWorkers() (unlock func()) {
+	for _, w := range a.workers {
+		w.mu.Lock()
+	}
+	return func() {
+		for _, w := range a.workers {
+			w.mu.Unlock()
+		}
+	}
 }
 
 func (a *Aggregator) hasExpired(s *series, closing int64, now time.Time) bool {

@@ -2,10 +2,10 @@ package aggregate
 
 import (
 	"errors"
-	"net/netip"
 	"sync"
 	"sync/atomic"
 
+	"github.com/statsdbeat/statsdbeat/internal/listener"
 	"github.com/statsdbeat/statsdbeat/internal/record"
 	"github.com/statsdbeat/statsdbeat/parser"
 )
@@ -27,8 +27,8 @@ type Worker struct {
 	generation int64
 	// mayBeOverLimit is set when a line may have taken more memory.
 	mayBeOverLimit bool
-	// source is the sender of the lines in hand, if series are told apart by it.
-	source netip.Addr
+	// sender is that of the lines in hand.
+	sender sender
 	// receivedAt is their time in Unix milliseconds, or 0 until it is needed.
 	receivedAt int64
 
@@ -41,10 +41,10 @@ type Worker struct {
 }
 
 // Lines takes whole lines. Each is counted as accepted, ignored or rejected.
-func (w *Worker) Lines(data []byte, source netip.Addr) {
+func (w *Worker) Lines(data []byte, from listener.Sender) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.begin(source)
+	w.begin(from)
 	var accepted int64
 	for len(data) > 0 {
 		var lines []stagedLine
@@ -106,21 +106,19 @@ func (w *Worker) countOut(line []byte, outcome error) {
 }
 
 // Explain takes one line like [Worker.Lines], but returns its outcome instead of counting it.
-func (w *Worker) Explain(line []byte, source netip.Addr) error {
+func (w *Worker) Explain(line []byte, from listener.Sender) error {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.begin(source)
+	w.begin(from)
 	defer w.keepLimits()
 	return w.takeUnknown(&stagedLine{text: line})
 }
 
-func (w *Worker) begin(source netip.Addr) {
+func (w *Worker) begin(from listener.Sender) {
 	w.receivedAt = 0
 	w.forgetOutdatedLines()
-	if w.aggregator.cfg.SourceIP {
-		w.source = source
-	}
-	w.stage.setSender(w.source)
+	w.sender = w.aggregator.identify(from)
+	w.stage.setSender(&w.sender)
 }
 
 func (w *Worker) now() int64 {

@@ -31,6 +31,7 @@ type Config struct {
 	Gauges      Gauges
 	Rules       []Rule
 	Limits      Limits
+	Kubernetes  Kubernetes
 
 	Batch           Batch
 	Spool           Spool
@@ -61,6 +62,14 @@ type Limits struct {
 	MaxLabelKeys int
 	// MaxMemory is 0 to leave it to the cgroup.
 	MaxMemory int64
+}
+
+// Kubernetes says how senders' pods are named.
+type Kubernetes struct {
+	Enabled bool
+	// Node and KubeConfig are empty to take them from the environment.
+	Node, KubeConfig string
+	SocketOrigin     bool
 }
 
 // Batch says when a batch is sealed.
@@ -122,34 +131,38 @@ func Load(section *agentconfig.C) (Config, error) {
 
 func (c *Config) settings() settings {
 	return settings{
-		"listen":                into(&c.Listen, readListen),
-		"readers":               into(&c.Readers, whole(0, 64)),
-		"receive_buffer":        into(&c.ReceiveBuffer, size(0, maxReceiveBuffer)),
-		"socket_mode":           into(&c.SocketMode, fileMode),
-		"dialect":               into(&c.Dialect, oneOf(dialects)),
-		"decompress":            into(&c.Decompress, boolean),
-		"bare_names":            into(&c.BareNames, boolean),
-		"source_ip":             into(&c.SourceIP, boolean),
-		"mode":                  into(&c.Mode, oneOf(modes)),
-		"period":                into(&c.Period, readPeriod),
-		"percentiles":           into(&c.Percentiles, readPercentiles),
-		"histogram":             into(&c.Histogram, boolean),
-		"gauges.repeat":         into(&c.Gauges.Repeat, boolean),
-		"gauges.ttl":            into(&c.Gauges.TTL, duration(0)),
-		"rules":                 into(&c.Rules, listOf(readRule)),
-		"limits.max_series":     into(&c.Limits.MaxSeries, whole(1, 100_000_000)),
-		"limits.max_label_keys": into(&c.Limits.MaxLabelKeys, whole(0, 1_000_000)),
-		"limits.max_memory":     into(&c.Limits.MaxMemory, readMaxMemory),
-		"batch.max_events":      into(&c.Batch.MaxEvents, whole(1, 1_000_000)),
-		"batch.max_wait":        into(&c.Batch.MaxWait, duration(time.Millisecond)),
-		"spool.path":            into(&c.Spool.Path, nonEmptyText),
-		"spool.after":           into(&c.Spool.After, duration(0)),
-		"spool.max_memory":      into(&c.Spool.MaxMemory, size(0, maxBytes)),
-		"spool.max_size":        into(&c.Spool.MaxSize, size(mebibyte, maxBytes)),
-		"spool.retry":           into(&c.Spool.Retry, duration(0)),
-		"shutdown_timeout":      into(&c.ShutdownTimeout, duration(0)),
-		"live":                  into(&c.Live, boolean),
-		"retention":             into(&c.Retention, days),
+		"listen":                   into(&c.Listen, readListen),
+		"readers":                  into(&c.Readers, whole(0, 64)),
+		"receive_buffer":           into(&c.ReceiveBuffer, size(0, maxReceiveBuffer)),
+		"socket_mode":              into(&c.SocketMode, fileMode),
+		"dialect":                  into(&c.Dialect, oneOf(dialects)),
+		"decompress":               into(&c.Decompress, boolean),
+		"bare_names":               into(&c.BareNames, boolean),
+		"source_ip":                into(&c.SourceIP, boolean),
+		"mode":                     into(&c.Mode, oneOf(modes)),
+		"period":                   into(&c.Period, readPeriod),
+		"percentiles":              into(&c.Percentiles, readPercentiles),
+		"histogram":                into(&c.Histogram, boolean),
+		"gauges.repeat":            into(&c.Gauges.Repeat, boolean),
+		"gauges.ttl":               into(&c.Gauges.TTL, duration(0)),
+		"rules":                    into(&c.Rules, listOf(readRule)),
+		"limits.max_series":        into(&c.Limits.MaxSeries, whole(1, 100_000_000)),
+		"limits.max_label_keys":    into(&c.Limits.MaxLabelKeys, whole(0, 1_000_000)),
+		"limits.max_memory":        into(&c.Limits.MaxMemory, readMaxMemory),
+		"kubernetes.enabled":       into(&c.Kubernetes.Enabled, boolean),
+		"kubernetes.node":          into(&c.Kubernetes.Node, text),
+		"kubernetes.kube_config":   into(&c.Kubernetes.KubeConfig, text),
+		"kubernetes.socket_origin": into(&c.Kubernetes.SocketOrigin, boolean),
+		"batch.max_events":         into(&c.Batch.MaxEvents, whole(1, 1_000_000)),
+		"batch.max_wait":           into(&c.Batch.MaxWait, duration(time.Millisecond)),
+		"spool.path":               into(&c.Spool.Path, nonEmptyText),
+		"spool.after":              into(&c.Spool.After, duration(0)),
+		"spool.max_memory":         into(&c.Spool.MaxMemory, size(0, maxBytes)),
+		"spool.max_size":           into(&c.Spool.MaxSize, size(mebibyte, maxBytes)),
+		"spool.retry":              into(&c.Spool.Retry, duration(0)),
+		"shutdown_timeout":         into(&c.ShutdownTimeout, duration(0)),
+		"live":                     into(&c.Live, boolean),
+		"retention":                into(&c.Retention, days),
 	}
 }
 

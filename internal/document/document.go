@@ -20,6 +20,8 @@ var checkStatuses = map[float64]string{0: "ok", 1: "warning", 2: "critical", 3: 
 // Builder makes documents. The zero value is ready; it is not safe for concurrent use.
 type Builder struct {
 	percentileFields map[float64]percentileFields
+	// pods has the fields of recent pods, by their UID.
+	pods map[string]podFields
 }
 
 type percentileFields struct{ upper, mean, sum string }
@@ -50,7 +52,9 @@ func (b *Builder) Fields(rec *record.Record, batchID string) mapstr.M {
 	if rec.ContainerID != "" {
 		fields["container"] = mapstr.M{"id": rec.ContainerID}
 	}
-	if rec.PodUID != "" {
+	if rec.Has(record.HasPod) {
+		fields["kubernetes"] = b.kubernetes(rec)
+	} else if rec.PodUID != "" {
 		fields["kubernetes"] = mapstr.M{"pod": mapstr.M{"uid": rec.PodUID}}
 	}
 	if rec.SourceIP != "" {

@@ -51,7 +51,7 @@ func (g *Group) addUDP(first *net.UDPConn) (err error) {
 		}
 		// Go's timers have a step of 1 ms.
 		pause := min(maxPause, time.Duration(granted)*time.Second/pauseFillRate).Truncate(time.Millisecond)
-		s, err := newBatchSocket(g, conn, maxUDPBytes, pause)
+		s, err := newBatchSocket(g, conn, inboxShape{maxUDPBytes, g.cfg.SourceIP || g.cfg.Kubernetes.Enabled, false}, pause)
 		if err != nil {
 			return err
 		}
@@ -69,7 +69,13 @@ func sharePort(fd int) error {
 // bounded by net.unix.max_dgram_qlen, often 10, and by the sender's own buffer.
 func (g *Group) addUnixgram(conn *net.UnixConn) error {
 	defer conn.Close()
-	s, err := newBatchSocket(g, conn, maxUnixgramBytes, 0)
+	withPIDs := g.cfg.Kubernetes.Enabled && g.cfg.Kubernetes.SocketOrigin
+	if withPIDs {
+		if err := control(conn, func(fd int) error { return unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_PASSCRED, 1) }); err != nil {
+			return err
+		}
+	}
+	s, err := newBatchSocket(g, conn, inboxShape{maxUnixgramBytes, false, withPIDs}, 0)
 	if err == nil {
 		s.refusesWhenStopping = true
 		g.add("unixgram", conn.LocalAddr(), s)
@@ -98,4 +104,16 @@ func (g *Group) logBuffer(local net.Addr, granted int) {
 		return
 	}
 	g.log.Warn(fmt.Sprintf("%s, less than receive_buffer, so bursts may be dropped. To raise it: sysctl -w net.core.rmem_max=%d", message, g.cfg.ReceiveBuffer))
+}
+
+// peerPID is 0 if it is not known.
+func peerPID(conn *net.UnixConn) (pid int) {
+	_ = control(conn, func(fd int) error {
+		peer, err := unix.GetsockoptUcred(fd, unix.SOL_SOCKET, unix.SO_PEERCRED)
+		if err == nil {
+			pid = int(peer.Pid)
+		}
+		return err
+	})
+	return pid
 }

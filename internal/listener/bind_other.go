@@ -32,3 +32,5 @@ func (g *Group) askForBuffer(local net.Addr, set func(int) error) {
 			local, humanize.IBytes(uint64(size))))
 	}
 }
+
+func peerPID(*net.UnixConn) int { return 0 }

@@ -46,7 +46,7 @@ func controlRaw(raw syscall.RawConn, use func(fd int) error) (err error) {
 }
 
 // newBatchSocket duplicates the descriptor of conn, which the caller then closes.
-func newBatchSocket(g *Group, conn syscall.Conn, datagramBytes int, longestPause time.Duration) (*batchSocket, error) {
+func newBatchSocket(g *Group, conn syscall.Conn, shape inboxShape, longestPause time.Duration) (*batchSocket, error) {
 	s := &batchSocket{group: g, longestPause: longestPause}
 	err := control(conn, func(fd int) (err error) {
 		s.fd, err = unix.FcntlInt(uintptr(fd), unix.F_DUPFD_CLOEXEC, 0)
@@ -62,7 +62,7 @@ func newBatchSocket(g *Group, conn syscall.Conn, datagramBytes int, longestPause
 	if s.waiter, err = newWaiter(s.fd); err != nil {
 		return nil, errors.Join(err, unix.Close(s.fd))
 	}
-	if s.inbox, err = newInbox(int(g.shares.Inbox), datagramBytes, g.cfg.SourceIP); err != nil {
+	if s.inbox, err = newInbox(int(g.shares.Inbox), shape); err != nil {
 		s.waiter.close()
 		return nil, err
 	}

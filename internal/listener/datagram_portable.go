@@ -30,7 +30,7 @@ func (s *portableSocket) serve(handler Handler) {
 	for {
 		switch err := s.group.drain(s.conn.SetReadDeadline, read); {
 		case err == nil:
-			unpacker.unpack(buffer[:size], size == len(buffer), source.Addr().Unmap().WithZone(""))
+			unpacker.unpack(buffer[:size], size == len(buffer), s.group.senderAt(source))
 			unpacker.flush()
 			s.group.datagrams.Add(1)
 		case errors.Is(err, errDrained):

@@ -4,7 +4,6 @@ package listener
 import (
 	"errors"
 	"fmt"
-	"net/netip"
 	"runtime"
 	"sync"
 	"sync/atomic"
@@ -27,9 +26,8 @@ const (
 )
 
 // Handler takes whole lines. It must not keep data, nor wait for I/O.
-// source is not valid for a unix socket.
 type Handler interface {
-	Lines(data []byte, source netip.Addr)
+	Lines(data []byte, from Sender)
 }
 
 // Logger is the part of a log that the listener writes to.
@@ -67,7 +65,7 @@ type Group struct {
 	// bound lists the addresses, with the ports that the system chose for port 0.
 	bound    []config.Address
 	handlers []Handler
-	pace     func()
+	hooks    Hooks
 	serving  sync.WaitGroup
 	readers  int
 	// busy counts the readers that have datagrams in hand.
@@ -102,9 +100,8 @@ func Bind(cfg config.Config, rejects *reject.Log, log Logger) (*Group, error) {
 func (g *Group) Addresses() []config.Address { return g.bound }
 
 // Serve starts to read. A socket or connection keeps to one handler, which keeps a sender's lines in order.
-// pace is called between a connection's reads, and may hold it back.
-func (g *Group) Serve(handlers []Handler, pace func()) {
-	g.handlers, g.pace = handlers, pace
+func (g *Group) Serve(handlers []Handler, hooks Hooks) {
+	g.handlers, g.hooks = handlers, hooks
 	for i, s := range g.sockets {
 		g.serving.Go(func() { s.serve(handlers[i%len(handlers)]) })
 	}

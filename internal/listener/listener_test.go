@@ -25,7 +25,11 @@ import (
 
 const patience = 30 * time.Second
 
-var localhost = netip.MustParseAddr("127.0.0.1")
+var localhost = senderAt("127.0.0.1")
+
+func senderAt(address string) Sender {
+	return Sender{Address: netip.AddrPortFrom(netip.MustParseAddr(address), 0)}
+}
 
 type collector struct {
 	mu     sync.Mutex
@@ -34,10 +38,10 @@ type collector struct {
 	source netip.Addr
 }
 
-func (c *collector) Lines(data []byte, source netip.Addr) {
+func (c *collector) Lines(data []byte, from Sender) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.calls, c.lines, c.source = c.calls+1, append(c.lines, splitLines(data)...), source
+	c.calls, c.lines, c.source = c.calls+1, append(c.lines, splitLines(data)...), from.Address.Addr()
 }
 
 func (c *collector) await(t *testing.T, count int) {
@@ -108,7 +112,7 @@ func TestStopDrainsEveryTransport(t *testing.T) {
 				}
 			}
 			var got collector
-			g.Serve([]Handler{&got}, func() {})
+			g.Serve([]Handler{&got}, Hooks{})
 			g.Close()
 			require.ElementsMatch(t, want, got.lines)
 			require.Equal(t, strings.Contains(c[1], "localhost"), got.source.IsLoopback())
@@ -123,14 +127,14 @@ func TestPortableReader(t *testing.T) {
 	g := testGroup()
 	g.add("udp", conn.LocalAddr(), &portableSocket{g, conn})
 	var got collector
-	g.Serve([]Handler{&got}, func() {})
+	g.Serve([]Handler{&got}, Hooks{})
 	client := dial(t, g.Addresses()[0])
 	send(t, client, "a\nb")
 	got.await(t, 2)
 	send(t, client, "c")
 	g.Close()
 	require.Equal(t, []string{"a", "b", "c"}, got.lines)
-	require.Equal(t, localhost, got.source)
+	require.Equal(t, localhost.Address.Addr(), got.source)
 	require.Equal(t, int64(2), g.Stats().Datagrams)
 }
 
@@ -151,7 +155,7 @@ func TestSentIsReceivedPlusKernelDropped(t *testing.T) {
 	for range sent {
 		send(t, conn, "a:1|c")
 	}
-	g.Serve([]Handler{&collector{}}, func() {})
+	g.Serve([]Handler{&collector{}}, Hooks{})
 	g.Close()
 	stats := g.Stats()
 	require.Positive(t, stats.KernelDropped)
@@ -170,7 +174,7 @@ func TestEachSenderKeepsToOneReader(t *testing.T) {
 	require.Error(t, err, "a second Beat must not share the port")
 
 	readers := []*collector{{}, {}, {}, {}}
-	g.Serve([]Handler{readers[0], readers[1], readers[2], readers[3]}, func() {})
+	g.Serve([]Handler{readers[0], readers[1], readers[2], readers[3]}, Hooks{})
 	const senders = 40
 	for sender := range senders {
 		conn := dial(t, g.Addresses()[0])
@@ -218,7 +222,7 @@ func TestSocketFiles(t *testing.T) {
 func TestIdleConnectionsNeitherStarveOthersNorHoldUpAStop(t *testing.T) {
 	g := bind(t, settings("tcp", "127.0.0.1:0"))
 	var got collector
-	g.Serve([]Handler{&got}, func() {})
+	g.Serve([]Handler{&got}, Hooks{})
 	const maxConnections = 1024
 	for range maxConnections - 1 {
 		send(t, dial(t, g.Addresses()[0]), "half a li")
@@ -282,16 +286,16 @@ func TestDatagrams(t *testing.T) {
 
 type senderLog []string
 
-func (l *senderLog) Lines(data []byte, source netip.Addr) {
+func (l *senderLog) Lines(data []byte, from Sender) {
 	for _, line := range splitLines(data) {
-		*l = append(*l, fmt.Sprintf("%v %.1s", source, line))
+		*l = append(*l, fmt.Sprintf("%v %.1s", from.Address.Addr(), line))
 	}
 }
 
 func TestGatheredDatagramsKeepTheirOrderAndSender(t *testing.T) {
 	var got senderLog
 	u := unpacker{group: testGroup(), handler: &got}
-	other := netip.IPv6Loopback()
+	other := senderAt("::1")
 	u.unpack([]byte("a"), false, localhost)
 	u.unpack([]byte("b"), false, localhost)
 	u.unpack([]byte("c"), false, other)

@@ -1,6 +1,7 @@
 package listener
 
 import (
+	"encoding/binary"
 	"net/netip"
 	"syscall"
 	"unsafe"
@@ -18,10 +19,22 @@ type inbox struct {
 	stride  int
 	headers []mmsghdr
 	senders []unix.RawSockaddrAny
+	peers   []credentials
 
 	// count and errno are the result of the last call.
 	count int
 	errno syscall.Errno
+}
+
+type inboxShape struct {
+	datagramBytes           int
+	withAddresses, withPIDs bool
+}
+
+// credentials is one control message. It leaves no room for descriptors that a sender passes, so the kernel closes those.
+type credentials struct {
+	header unix.Cmsghdr
+	peer   unix.Ucred
 }
 
 // mmsghdr is the kernel's struct, which package unix lacks.
@@ -31,14 +44,15 @@ type mmsghdr struct {
 }
 
 // newInbox reserves inboxBytes of address space. Only the pages that datagrams fill use memory.
-func newInbox(inboxBytes, datagramBytes int, withSenders bool) (*inbox, error) {
+func newInbox(inboxBytes int, shape inboxShape) (*inbox, error) {
+	datagramBytes := shape.datagramBytes
 	slots, stride := inboxBytes/datagramBytes, datagramBytes+stagger
 	buffer, err := unix.Mmap(-1, 0, slots*stride, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_ANON|unix.MAP_PRIVATE)
 	if err != nil {
 		return nil, err
 	}
 	_ = unix.Madvise(buffer, unix.MADV_NOHUGEPAGE) // only a hint
-	b := &inbox{buffer: buffer, stride: stride, headers: make([]mmsghdr, slots), senders: make([]unix.RawSockaddrAny, slots)}
+	b := &inbox{buffer: buffer, stride: stride, headers: make([]mmsghdr, slots), senders: make([]unix.RawSockaddrAny, slots), peers: make([]credentials, slots)}
 	vectors := make([]unix.Iovec, slots)
 	for i := range b.headers {
 		vectors[i].Base = &buffer[i*stride]
@@ -46,7 +60,11 @@ func newInbox(inboxBytes, datagramBytes int, withSenders bool) (*inbox, error) {
 		header := &b.headers[i].header
 		header.Iov = &vectors[i]
 		header.SetIovlen(1)
-		if withSenders {
+		if shape.withPIDs {
+			header.Control = (*byte)(unsafe.Pointer(&b.peers[i])) //nolint:gosec // the kernel takes pointers
+			header.SetControllen(int(unsafe.Sizeof(b.peers[i])))
+		}
+		if shape.withAddresses {
 			header.Name, header.Namelen = (*byte)(unsafe.Pointer(&b.senders[i])), unix.SizeofSockaddrAny //nolint:gosec // the kernel takes pointers
 		}
 	}
@@ -71,12 +89,20 @@ func (b *inbox) receive(fd uintptr) bool {
 
 // empty hands on the datagrams received, and reports whether there may be more in the socket.
 func (b *inbox) empty(to *unpacker) (wasFull bool) {
+	var source Sender
+	var lastPID int32
 	for i := range b.count {
 		message := &b.headers[i]
-		var source netip.Addr
 		if message.header.Name != nil {
-			source = senderAddress(&b.senders[i], message.header.Namelen)
+			source = to.group.senderAt(senderAddress(&b.senders[i], message.header.Namelen))
 			message.header.Namelen = unix.SizeofSockaddrAny
+		}
+		if message.header.Control != nil {
+			if pid := b.peers[i].peer.Pid; pid != lastPID {
+				source, lastPID = to.group.senderOf(int(pid)), pid
+			}
+			b.peers[i] = credentials{}
+			message.header.SetControllen(int(unsafe.Sizeof(b.peers[i])))
 		}
 		to.unpack(b.buffer[i*b.stride:][:message.length], message.header.Flags&unix.MSG_TRUNC != 0, source)
 	}
@@ -89,15 +115,18 @@ func (b *inbox) empty(to *unpacker) (wasFull bool) {
 func (b *inbox) close() { _ = unix.Munmap(b.buffer) }
 
 //nolint:gosec // the family says which struct it is
-func senderAddress(sender *unix.RawSockaddrAny, length uint32) netip.Addr {
+func senderAddress(sender *unix.RawSockaddrAny, length uint32) netip.AddrPort {
+	// The port is in the same place for both, and in the network's byte order.
+	v4, v6 := (*unix.RawSockaddrInet4)(unsafe.Pointer(sender)), (*unix.RawSockaddrInet6)(unsafe.Pointer(sender))
+	port := binary.BigEndian.Uint16((*[2]byte)(unsafe.Pointer(&v4.Port))[:])
 	switch {
 	case length == 0:
-		return netip.Addr{}
+		return netip.AddrPort{}
 	case sender.Addr.Family == unix.AF_INET:
-		return netip.AddrFrom4((*unix.RawSockaddrInet4)(unsafe.Pointer(sender)).Addr)
+		return netip.AddrPortFrom(netip.AddrFrom4(v4.Addr), port)
 	case sender.Addr.Family == unix.AF_INET6:
-		return netip.AddrFrom16((*unix.RawSockaddrInet6)(unsafe.Pointer(sender)).Addr).Unmap()
+		return netip.AddrPortFrom(netip.AddrFrom16(v6.Addr), port)
 	default:
-		return netip.Addr{}
+		return netip.AddrPort{}
 	}
 }

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"io"
 	"net"
-	"net/netip"
 	"sync"
 	"time"
 )
@@ -76,9 +75,14 @@ func (s *streamSocket) admit(conn net.Conn) {
 }
 
 func (s *streamSocket) read(conn net.Conn, handler Handler) {
-	var source netip.Addr
-	if remote, isTCP := conn.RemoteAddr().(*net.TCPAddr); isTCP {
-		source = remote.AddrPort().Addr().Unmap().WithZone("")
+	var source Sender
+	switch conn := conn.(type) {
+	case *net.TCPConn:
+		if remote, known := conn.RemoteAddr().(*net.TCPAddr); known {
+			source = s.group.senderAt(remote.AddrPort())
+		}
+	case *net.UnixConn:
+		source = s.group.senderOf(peerPID(conn))
 	}
 	framer := newFramer(s.mayHavePrefixes, func(lines []byte) { handler.Lines(lines, source) }, s.group.rejects)
 	buffer := make([]byte, readBytes)
@@ -92,7 +96,9 @@ func (s *streamSocket) read(conn net.Conn, handler Handler) {
 			framer.end(errors.Is(err, io.EOF))
 			return
 		}
-		s.group.pace()
+		if pace := s.group.hooks.Pace; pace != nil {
+			pace()
+		}
 	}
 }
 

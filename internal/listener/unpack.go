@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"io"
-	"net/netip"
 	"unicode/utf8"
 
 	"github.com/klauspost/compress/gzip"
@@ -29,7 +28,7 @@ type unpacker struct {
 
 	// gathered holds lines from gatheredFrom.
 	gathered     []byte
-	gatheredFrom netip.Addr
+	gatheredFrom Sender
 
 	input    bytes.Reader
 	gzip     gzip.Reader
@@ -38,7 +37,7 @@ type unpacker struct {
 }
 
 // unpack takes a datagram; truncated says that it did not fit the buffer. A call to flush must follow.
-func (u *unpacker) unpack(data []byte, truncated bool, source netip.Addr) {
+func (u *unpacker) unpack(data []byte, truncated bool, source Sender) {
 	compressed := u.group.cfg.Decompress && (isGzip(data) || isZlib(data))
 	if truncated {
 		end := bytes.LastIndexByte(data, '\n') + 1
@@ -64,7 +63,7 @@ func (u *unpacker) unpack(data []byte, truncated bool, source netip.Addr) {
 	u.pass(data, source)
 }
 
-func (u *unpacker) pass(lines []byte, source netip.Addr) {
+func (u *unpacker) pass(lines []byte, source Sender) {
 	isSmall := len(lines) < gatherBytes/4
 	if !isSmall || source != u.gatheredFrom || len(u.gathered) >= gatherBytes {
 		u.flush()

@@ -47,6 +47,25 @@ func NameOf(identity string) string {
 	return r.text()
 }
 
+// OriginOf reads only the origin of an encoded identity.
+func OriginOf(identity string) Origin {
+	r := reader{rest: afterTags(identity)}
+	return r.origin()
+}
+
+func afterTags(identity string) string {
+	r := reader{rest: identity[1:]}
+	r.text()
+	for range r.length() {
+		r.byte()
+		r.text()
+		r.text()
+	}
+	return r.rest
+}
+
+func (r *reader) origin() Origin { return Origin{r.text(), r.text(), r.text()} }
+
 // reader gives zero values once it has failed, so that callers check only at the end.
 type reader struct {
 	rest   string
@@ -127,7 +146,7 @@ func (r *reader) identity(id *Identity) {
 			r.fail()
 		}
 	}
-	id.ContainerID, id.PodUID, id.SourceIP = r.text(), r.text(), r.text()
+	id.Origin = r.origin()
 	if id.Type.String() == "" {
 		r.fail()
 	}
@@ -172,6 +191,9 @@ func (r *reader) measurement(m *Measurement) {
 	}
 	if m.Has(HasRefusal) {
 		m.Position, m.Reason = int(r.unsigned()&math.MaxInt32), r.text()
+	}
+	if m.Has(HasPod) {
+		m.Pod = r.text()
 	}
 }
 

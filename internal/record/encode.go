@@ -22,7 +22,16 @@ func (id *Identity) Append(dst []byte) []byte {
 	for _, tag := range id.Tags {
 		dst = appendText(appendText(append(dst, byte(tag.Kind)), tag.Key), tag.Value)
 	}
-	return appendText(appendText(appendText(dst, id.ContainerID), id.PodUID), id.SourceIP)
+	return id.append(dst)
+}
+
+func (o *Origin) append(dst []byte) []byte {
+	return appendText(appendText(appendText(dst, o.ContainerID), o.PodUID), o.SourceIP)
+}
+
+// WithOrigin returns an encoded identity with another origin.
+func WithOrigin(identity string, origin Origin) string {
+	return string(origin.append([]byte(identity[:len(identity)-len(afterTags(identity))])))
 }
 
 // Append adds one record to dst.
@@ -57,6 +66,9 @@ func Append(dst []byte, identity string, m *Measurement) []byte {
 	}
 	if m.Has(HasRefusal) {
 		dst = appendText(appendLength(dst, m.Position), m.Reason)
+	}
+	if m.Has(HasPod) {
+		dst = appendText(dst, m.Pod)
 	}
 	return dst
 }

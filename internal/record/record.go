@@ -30,7 +30,12 @@ type Identity struct {
 	Overflow bool
 	Name     string
 	// Tags are sorted by key, then value, without repeats.
-	Tags                          []Tag
+	Tags []Tag
+	Origin
+}
+
+// Origin is the part of an identity that says who sent it.
+type Origin struct {
 	ContainerID, PodUID, SourceIP string
 }
 
@@ -51,8 +56,9 @@ const (
 	HasRefusal
 	// IsAsSent marks a saved gauge level whose identity is the line's own, before any rule.
 	IsAsSent
+	HasPod
 
-	allFields = IsAsSent<<1 - 1
+	allFields = HasPod<<1 - 1
 )
 
 // Measurement is what a document says about its series.
@@ -70,6 +76,8 @@ type Measurement struct {
 	Position int
 	// Reason is why the output refused it.
 	Reason string
+	// Pod is an encoded [Pod].
+	Pod string
 }
 
 // Has reports whether a field is set.

@@ -15,12 +15,12 @@ import (
 var fullRecord = Record{
 	Identity{
 		Type: parser.Timer, Overflow: true, Name: "né", Tags: []Tag{{Label, "k", "v"}, {Bare, "b", ""}, {Text, "", "t"}},
-		ContainerID: "c", PodUID: "p", SourceIP: "::1",
+		Origin: Origin{"c", "p", "::1"},
 	},
 	Measurement{
 		Fields: allFields, Time: 1700000000123, Period: 10000, Value: -1.5, Count: 1e100, Delta: 1.0 / 3, SampleRate: 0.001, Member: "m",
 		Summary: Summary{1, 2, 3, 4, 5, 6, []Percentile{{99.9, 7, 8, 9}}, []Bucket{{-1, 2}}, []Bucket{{math.Inf(1), 0.5}}},
-		Notice:  Notice{"a", "b", "c", "d", "e", "f"}, Position: 7, Reason: "why",
+		Notice:  Notice{"a", "b", "c", "d", "e", "f"}, Position: 7, Reason: "why", Pod: "pod",
 	},
 }
 

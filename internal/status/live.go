@@ -54,6 +54,7 @@ type liveState struct {
 	Matches    int              `json:"matches"`
 	Series     []liveSeries     `json:"series"`
 	MostSeries []liveMetric     `json:"mostSeries"`
+	MostPods   []liveMetric     `json:"mostPods"`
 	Rejected   []liveRejection  `json:"rejected"`
 	Refused    []liveRefusal    `json:"refused"`
 }
@@ -70,6 +71,7 @@ type liveSeries struct {
 	Name   string   `json:"name"`
 	Type   string   `json:"type"`
 	Tags   []string `json:"tags"`
+	Pod    string   `json:"pod"`
 	Latest float64  `json:"latest"`
 	// SeenAt is 0 for a series with a sample in the open window.
 	SeenAt int64 `json:"seenAt"`
@@ -101,6 +103,9 @@ func (s Source) liveData(w http.ResponseWriter, r *http.Request) {
 	for _, metric := range s.Aggregator.MostSeries(metricsShown) {
 		state.MostSeries = append(state.MostSeries, liveMetric(metric))
 	}
+	for _, pod := range s.Aggregator.PodsWithMostSeries(metricsShown) {
+		state.MostPods = append(state.MostPods, liveMetric(pod))
+	}
 	rejected, _ := s.Rejects.Since(0)
 	for _, entry := range rejected {
 		// Quoting shows the very bytes that are often the fault.
@@ -118,7 +123,7 @@ func (s Source) liveData(w http.ResponseWriter, r *http.Request) {
 }
 
 func describe(view aggregate.SeriesView) liveSeries {
-	series := liveSeries{Name: view.Name, Type: view.Type.String(), Latest: view.Latest}
+	series := liveSeries{Name: view.Name, Type: view.Type.String(), Pod: view.Pod, Latest: view.Latest}
 	if !view.SeenAt.IsZero() {
 		series.SeenAt = view.SeenAt.UnixMilli()
 	}
@@ -132,6 +137,9 @@ func describe(view aggregate.SeriesView) liveSeries {
 		} else {
 			add(tag.Key + ":" + tag.Value)
 		}
+	}
+	if view.Pod != "" {
+		view.PodUID = ""
 	}
 	for _, origin := range [][2]string{{"source.ip", view.SourceIP}, {"container.id", view.ContainerID}, {"kubernetes.pod.uid", view.PodUID}} {
 		if origin[1] != "" {

@@ -20,6 +20,9 @@ type Snapshot struct {
 	Output    Output
 	Receiving bool
 	MaxMemory int64
+	// WatchIsConnected and WatchErrors are of the API server.
+	WatchIsConnected bool
+	WatchErrors      int64
 }
 
 // Output is what libbeat says of the output, in documents.
@@ -42,10 +45,7 @@ const rejectedPrefix = "rejected."
 
 // Metrics lists the snapshot's numbers, for /stats and /metrics alike.
 func (s *Snapshot) Metrics() []Metric {
-	var failing int64
-	if s.Ledger.SpoolFailing {
-		failing = 1
-	}
+	oneIf := map[bool]int64{true: 1}
 	metrics := []Metric{
 		{"datagrams.received", "Datagrams read from UDP and unixgram sockets.", s.Sockets.Datagrams},
 		{"datagrams.kernel_dropped", "Datagrams that the kernel dropped because a socket's buffer was full.", s.Sockets.KernelDropped},
@@ -65,6 +65,10 @@ func (s *Snapshot) Metrics() []Metric {
 		{"memory.sets_shrunk", "Times that a set went to a smaller sketch to free memory.", s.Lines.SetsShrunk},
 		{"label_keys.active_gauge", "Distinct label keys.", s.Lines.LabelKeys},
 		{"label_keys.refused", "Times that a key went to tags at the label key limit.", s.Lines.LabelKeysRefused},
+		{"kubernetes.connected_gauge", "1 while the API server answers the watch on pods.", oneIf[s.WatchIsConnected]},
+		{"kubernetes.errors", "Failed requests to the API server.", s.WatchErrors},
+		{"kubernetes.pods_gauge", "Pods known to be running on this node.", s.Lines.Pods},
+		{"kubernetes.unnamed", "Documents for which no pod was found.", s.Lines.Unnamed},
 		{"batches.sealed", "Batches made.", s.Ledger.Sealed},
 		{"batches.acked", "Batches that the output took in full.", s.Ledger.Acked},
 		{"batches.spooled", "Batches written to the spool.", s.Ledger.Spooled},
@@ -83,7 +87,7 @@ func (s *Snapshot) Metrics() []Metric {
 		{"spool.set_aside_batches_gauge", "Batches in the spool that hold refused documents.", s.Ledger.Aside.Batches},
 		{"spool.set_aside_documents_gauge", "Refused documents in the spool.", s.Ledger.Aside.Documents},
 		{"spool.gauge_saves_cut", "Saves of the gauge levels that did not all fit.", s.Ledger.LevelSavesCut},
-		{"spool.failing_gauge", "1 while the spool cannot be written.", failing},
+		{"spool.failing_gauge", "1 while the spool cannot be written.", oneIf[s.Ledger.SpoolFailing]},
 		{"spool.errors", "Failed uses of the spool.", s.Ledger.SpoolErrors},
 		{"spool.damaged", "Damaged spool files and records found.", s.Ledger.Damaged},
 	}

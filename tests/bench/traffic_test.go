@@ -29,17 +29,26 @@ const (
 type traffic struct {
 	series    int
 	datagrams []datagram
+	// sources are the senders' addresses, or one empty one.
+	sources []string
 }
 
 type datagram struct {
 	payload []byte
 	// countable are the counter and timer lines, each of which adds 1 to a published total.
 	lines, countable int
+	source           int
 }
 
 func newTraffic(series, datagramBytes int) *traffic {
+	return newTrafficFrom([]string{""}, series, datagramBytes)
+}
+
+// newTrafficFrom gives each source series of its own, and an equal share of them.
+func newTrafficFrom(sources []string, series, datagramBytes int) *traffic {
 	random := rand.New(rand.NewPCG(1, 1))
-	t := &traffic{series: series, datagrams: []datagram{{}}}
+	t := &traffic{series: series, sources: sources}
+	filling := make([]datagram, len(sources))
 	for range ringLines {
 		id := random.IntN(series)
 		kind, countable := id%10, 1
@@ -54,12 +63,12 @@ func newTraffic(series, datagramBytes int) *traffic {
 		}
 		line = fmt.Appendf(line, "|#env:production,service:svc%d,route:r%d,status:200\n", id/100%10, id/1000)
 
-		last := &t.datagrams[len(t.datagrams)-1]
+		source := id * len(sources) / series
+		last := &filling[source]
 		if last.lines > 0 && len(last.payload)+len(line) > datagramBytes {
-			t.datagrams = append(t.datagrams, datagram{})
-			last = &t.datagrams[len(t.datagrams)-1]
+			t.datagrams, *last = append(t.datagrams, *last), datagram{}
 		}
-		*last = datagram{append(last.payload, line...), last.lines + 1, last.countable + countable}
+		*last = datagram{append(last.payload, line...), last.lines + 1, last.countable + countable, source}
 	}
 	return t
 }
@@ -73,13 +82,17 @@ type sent struct {
 type pacer struct {
 	sent
 	traffic *traffic
-	conn    net.Conn
+	conns   []net.Conn
 	next    int
 }
 
 func (t *traffic) to(b *testing.B, address string) *pacer {
 	b.Helper()
-	return &pacer{traffic: t, conn: harness.Dial(b, address)}
+	p := &pacer{traffic: t}
+	for _, source := range t.sources {
+		p.conns = append(p.conns, harness.DialFrom(b, source, address))
+	}
+	return p
 }
 
 // send keeps up a rate in lines a second until a time. After a stall of its own it sends fewer, not a burst.
@@ -97,7 +110,7 @@ func (p *pacer) send(b *testing.B, rate float64, until time.Time) {
 			continue
 		}
 		d := p.traffic.datagrams[p.next%len(p.traffic.datagrams)]
-		if _, err := p.conn.Write(d.payload); err != nil {
+		if _, err := p.conns[d.source].Write(d.payload); err != nil {
 			require.NoError(b, err)
 		}
 		due = due.Add(time.Duration(float64(d.lines) / rate * float64(time.Second)))

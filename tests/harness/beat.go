@@ -122,8 +122,18 @@ func (b *Beat) Address(network string) string {
 // Dial connects to an address in the form of Addresses.
 func Dial(tb testing.TB, url string) net.Conn {
 	tb.Helper()
+	return DialFrom(tb, "", url)
+}
+
+// DialFrom connects from a loopback address, or from any if it is empty.
+func DialFrom(tb testing.TB, source, url string) net.Conn {
+	tb.Helper()
 	network, address, _ := strings.Cut(url, "://")
-	conn, err := net.Dial(network, address)
+	var dialer net.Dialer
+	if ip := net.ParseIP(source); ip != nil {
+		dialer.LocalAddr = map[string]net.Addr{"udp": &net.UDPAddr{IP: ip}, "tcp": &net.TCPAddr{IP: ip}}[network]
+	}
+	conn, err := dialer.Dial(network, address)
 	require.NoError(tb, err)
 	tb.Cleanup(func() { _ = conn.Close() })
 	return conn

@@ -4,12 +4,8 @@ package kubernetes
 
 import (
 	"encoding/base64"
-	"encoding/json"
-	"fmt"
-	"io"
 	"net"
 	"net/http"
-	"net/http/httptest"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -21,13 +17,10 @@ import (
 	appsv1 "k8s.io/api/apps/v1"
 	corev1 "k8s.io/api/core/v1"
 	rbacv1 "k8s.io/api/rbac/v1"
-	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/types"
 
 	"github.com/statsdbeat/statsdbeat/tests/harness"
 )
-
-const node = "node-1"
 
 // environment resolves a container's variables as the kubelet does. known has field paths and "secret/key" names.
 func environment(container corev1.Container, known map[string]string) map[string]string {
@@ -63,49 +56,15 @@ func commandOf(entrypoint []string, container corev1.Container, known map[string
 	return command
 }
 
-// apiServer serves the pods of one node, and fails the test for a request that the role does not allow.
-func apiServer(t *testing.T, role *rbacv1.ClusterRole, pods []corev1.Pod) (kubeconfig string) {
-	t.Helper()
-	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		w.Header().Set("Content-Type", "application/json")
-		resource, query := strings.TrimPrefix(r.URL.Path, "/api/v1/"), r.URL.Query()
-		verb := map[bool]string{false: "list", true: "watch"}[query.Get("watch") == "true"]
-		allowed := slices.ContainsFunc(role.Rules, func(rule rbacv1.PolicyRule) bool {
-			return slices.Contains(rule.Resources, resource) && slices.Contains(rule.Verbs, verb)
-		})
-		switch {
-		case r.URL.Path == "/version":
-			_, _ = io.WriteString(w, `{"major": "1", "minor": "35", "gitVersion": "v1.35.0"}`)
-		case !allowed || r.Method != http.MethodGet:
-			t.Errorf("the role does not allow %s %s", r.Method, r.URL)
-			w.WriteHeader(http.StatusForbidden)
-		case query.Has("sendInitialEvents"):
-			w.WriteHeader(http.StatusUnprocessableEntity) // the client then lists
-		case verb == "watch":
-			_ = http.NewResponseController(w).Flush()
-			<-r.Context().Done()
-		case resource == "pods" && query.Get("fieldSelector") == "spec.nodeName="+node:
-			_ = json.NewEncoder(w).Encode(corev1.PodList{TypeMeta: metav1.TypeMeta{APIVersion: "v1", Kind: "PodList"}, Items: pods})
-		default:
-			_, _ = io.WriteString(w, `{"items": []}`)
-		}
-	}))
-	t.Cleanup(server.Close)
-	return harness.WriteFile(t, filepath.Join(t.TempDir(), "kubeconfig"), fmt.Sprintf(
-		`{"apiVersion": "v1", "kind": "Config", "current-context": "c", "contexts": [{"name": "c", "context": {"cluster": "c"}}],
-		  "clusters": [{"name": "c", "cluster": {"server": %q}}]}`, server.URL))
-}
-
-func scheduled(pod *corev1.Pod, uid, ip string) corev1.Pod {
-	pod.Namespace, pod.UID, pod.Labels = "shop", types.UID(uid), map[string]string{"app.kubernetes.io/name": "example"}
-	pod.Spec.NodeName, pod.Status.PodIP = node, ip
-	return *pod
+func scheduled(pod *corev1.Pod, uid, ip string) *corev1.Pod {
+	pod.Namespace, pod.UID, pod.Status.PodIP = "shop", types.UID(uid), ip
+	return pod
 }
 
 func TestDaemonSetNamesTheSendersPod(t *testing.T) {
 	objects := kustomize(t)
 	container := only[*appsv1.DaemonSet](t, objects).Spec.Template.Spec.Containers[0]
-	pods := []corev1.Pod{scheduled(example(t, "udp.yaml"), "uid-1", "127.0.0.1"), scheduled(example(t, "unix.yaml"), "uid-2", "127.0.0.9")}
+	pods := []*corev1.Pod{scheduled(example(t, "udp.yaml"), "uid-1", "127.0.0.1"), scheduled(example(t, "unix.yaml"), "uid-2", "127.0.0.9")}
 	es := harness.NewElasticsearch(t)
 	es.RequireAuthorization("ApiKey " + base64.StdEncoding.EncodeToString([]byte("id:secret")))
 
@@ -117,12 +76,17 @@ func TestDaemonSetNamesTheSendersPod(t *testing.T) {
 	}
 	moved := strings.NewReplacer(moves...)
 	harness.WriteFile(t, moved.Replace("/etc/statsdbeat/statsdbeat.yml"), moved.Replace(only[*corev1.ConfigMap](t, objects).Data["statsdbeat.yml"]))
-	known := map[string]string{"spec.nodeName": node, "status.hostIP": "127.0.0.1", "statsdbeat/host": es.URL(), "statsdbeat/api_key": "id:secret"}
-	kubeconfig := apiServer(t, only[*rbacv1.ClusterRole](t, objects), pods)
+	known := map[string]string{"spec.nodeName": harness.Node, "status.hostIP": "127.0.0.1", "statsdbeat/host": es.URL(), "statsdbeat/api_key": "id:secret"}
+	api, role := harness.NewAPIServer(t), only[*rbacv1.ClusterRole](t, objects)
+	require.Equal(t, []rbacv1.PolicyRule{{APIGroups: []string{""}, Resources: []string{"pods"}, Verbs: []string{"list", "watch"}}}, role.Rules)
+	api.Allow = func(verb, resource string) bool {
+		return resource == "pods" && slices.Contains(role.Rules[0].Verbs, verb)
+	}
+	api.Put(pods...)
 	start := func() *harness.Beat {
 		command := commandOf(harness.DockerfileEntrypoint(t), container, known, moved)
 		// In a cluster, the service account says where the API server is.
-		command.Env = append(command.Env, "KUBECONFIG="+kubeconfig)
+		command.Env = append(command.Env, "KUBECONFIG="+api.KubeConfig)
 		return harness.StartCommand(t, command)
 	}
 
@@ -142,7 +106,9 @@ func TestDaemonSetNamesTheSendersPod(t *testing.T) {
 		status, _ := beat.Get(path)
 		require.Equal(t, want, status, path)
 	}
+	awaitPods(t, beat, len(pods))
 	beat.Stop()
+	api.Fail(http.StatusServiceUnavailable)
 	es.Up()
 	start().Stop()
 

@@ -127,6 +127,17 @@ func TestSendersTextStaysText(t *testing.T) {
 	require.Equal(t, "statsdbeat live", p.MustInfo().Title)
 }
 
+func TestPageShowsPods(t *testing.T) {
+	api := harness.NewAPIServer(t)
+	api.Put(harness.NewPod("cart", "cart-1", "127.0.0.1"))
+	beat := harness.NewBeat(t, api.Config()).Start()
+	beat.Send("a:1|c|#k:v\nb:1|c")
+	p := open(t, beat)
+	p.await("#series-rows", "a\tcounter\tk:v\tshop/cart-1\t1")
+	p.await("#most", "Pods with most series\nshop/cart-1\t2")
+	require.Contains(t, p.text("#state"), "1 running")
+}
+
 func TestPageWorksAtTheSeriesLimit(t *testing.T) {
 	beat := harness.NewBeat(t, harness.OneWindow).Start()
 	beat.SendLines(200_000, func(i int) string { return fmt.Sprintf("metric.%d:%d|g|#id:x%dx", i%1000, i, i) })

@@ -9,10 +9,9 @@ spec:
       image: python:3.13-alpine
       env:
         - {name: STATSD_SOCKET, value: /run/statsdbeat/statsd.sock}
-        - name: POD_UID
-          valueFrom: {fieldRef: {fieldPath: metadata.uid}}
         # A unix socket has no source address, so the line names the pod. Datadog's clients send this variable by themselves.
-        - {name: DD_EXTERNAL_ENV, value: "pu-$(POD_UID)"}
+        - name: DD_ENTITY_ID
+          valueFrom: {fieldRef: {fieldPath: metadata.uid}}
       volumeMounts:
         # The folder, not the file: the Beat makes a new file at each start.
         - {name: statsd, mountPath: /run/statsdbeat, readOnly: true}
@@ -21,7 +20,7 @@ spec:
         - -c
         - |
           import os, socket, time
-          line = f"example.ticks:1|c|#via:unix|e:{os.environ['DD_EXTERNAL_ENV']}".encode()
+          line = f"example.ticks:1|c|#via:unix,dd.internal.entity_id:{os.environ['DD_ENTITY_ID']}".encode()
           sender = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
           while True:
               try:

@@ -70,6 +70,10 @@ function showState({ metrics: m, output }) {
   const aside = m["spool.set_aside_documents_gauge"];
   const detailLost = m["memory.folded"] + m["memory.closed_early"] + m["memory.sets_shrunk"];
   const spool = m["spool.file_bytes_gauge"] > 0 ? `${bytes(m["spool.file_bytes_gauge"])} on disk` : "not in use";
+  const withPods = m["kubernetes.connected_gauge"] + m["kubernetes.errors"] > 0;
+  const podsRow = row("Pods", `${count(m["kubernetes.pods_gauge"])} running; ${count(m["kubernetes.unnamed"])} documents without one`
+    + (m["kubernetes.connected_gauge"] ? "" : "; the API server cannot be watched"), !m["kubernetes.connected_gauge"]);
+  document.body.classList.toggle("with-pods", withPods);
   fill("state-rows", [
     [["Output", "muted short"], [`${output.type}: ${stalled ? `behind by ${count(age)} s` : "keeping up"}`, stalled ? "bad" : "good"]],
     row("Documents", `${count(output.acked)} delivered, ${count(output.retried)} retried, ${count(output.refused)} refused`, output.refused > 0),
@@ -81,6 +85,7 @@ function showState({ metrics: m, output }) {
     row("Series", `${count(m["series.active_gauge"])} active, ${count(m["series.folded"])} lines folded at the limit`, m["series.folded"] > 0),
     row("Memory", `${bytes(m["memory.series_bytes_gauge"] + m["memory.samples_bytes_gauge"])} in series and samples, limit ${bytes(m["memory.limit_bytes_gauge"])}`
       + (detailLost > 0 ? `; detail given up ${count(detailLost)} times` : ""), detailLost > 0),
+    ...(withPods ? [podsRow] : []),
   ]);
 }
 
@@ -88,13 +93,14 @@ function showTables(state) {
   const series = state.series ?? [];
   const rejected = state.rejected ?? [];
   fill("series-rows", series.map((s) => [
-    [s.name, "code"], [s.type, "short"], [(s.tags ?? []).join(" "), "code muted"],
+    [s.name, "code"], [s.type, "short"], [(s.tags ?? []).join(" "), "code muted"], [s.pod, "code pod"],
     [s.type === "event" ? "" : String(Number(s.latest.toPrecision(10))), "number"],
     [s.seenAt ? ago(state.now - s.seenAt) : "this window", "short"],
   ]));
   byId("matches").textContent = series.length < state.matches ? `${series.length} of ${count(state.matches)}` : count(state.matches);
   byId("no-series").hidden = series.length > 0;
   fill("most-rows", (state.mostSeries ?? []).map((m) => [[m.name, "code"], [count(m.series), "number"]]));
+  fill("most-pod-rows", (state.mostPods ?? []).map((p) => [[p.name, "code"], [count(p.series), "number"]]));
   fill("rejected-rows", rejected.map((r) => [[ago(state.now - r.time), "short"], [r.line, "code"], [r.reason, "bad short"], [r.detail]]));
   const refused = state.refused ?? [];
   fill("refused-rows", refused.map((r) => [[r.time ? ago(state.now - r.time) : "before the start", "short"], [r.name, "code"], [count(r.documents), "number"], [r.reason, "bad"]]));

@@ -8,7 +8,6 @@ import (
 	"context"
 	"fmt"
 	"log"
-	"net/netip"
 	"os/signal"
 	"syscall"
 
@@ -19,9 +18,9 @@ import (
 
 type discard struct{}
 
-func (discard) Lines([]byte, netip.Addr) {}
-func (discard) Info(string)              {}
-func (discard) Warn(string)              {}
+func (discard) Lines([]byte, listener.Sender) {}
+func (discard) Info(string)                   {}
+func (discard) Warn(string)                   {}
 
 func main() {
 	cfg := config.Default()
@@ -32,7 +31,7 @@ func main() {
 	}
 	stopped, stop := signal.NotifyContext(context.Background(), syscall.SIGTERM)
 	defer stop()
-	sockets.Serve([]listener.Handler{discard{}}, func() {})
+	sockets.Serve([]listener.Handler{discard{}}, listener.Hooks{})
 	log.Print("listening on ", sockets.Addresses()[0])
 	<-stopped.Done()
 	sockets.Close()

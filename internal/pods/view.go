@@ -1,0 +1,96 @@
+package pods
+
+import (
+	"cmp"
+	"net/netip"
+	"time"
+
+	"github.com/statsdbeat/statsdbeat/internal/record"
+)
+
+// View is the node's pods at one moment. The zero value knows none.
+type View struct {
+	byUID, byContainer map[string]*Pod
+	// byAddress has the pod that owns each, or else the last that did.
+	byAddress map[netip.Addr]*Pod
+	// ListedAt is when the pods were first known, or zero.
+	ListedAt time.Time
+	Running  int
+	// HasStarting is set while some pod is yet to be given an address.
+	HasStarting bool
+}
+
+func newView(pods map[string]*Pod, listedAt time.Time) *View {
+	v := &View{byUID: make(map[string]*Pod, len(pods)), byContainer: map[string]*Pod{}, byAddress: map[netip.Addr]*Pod{}, ListedAt: listedAt}
+	for uid, pod := range pods {
+		v.byUID[uid] = pod
+		if pod.StaticUID != "" && (v.byUID[pod.StaticUID] == nil || !pod.HasEnded) {
+			v.byUID[pod.StaticUID] = pod
+		}
+		for _, id := range pod.Containers {
+			v.byContainer[id] = pod
+		}
+		for _, address := range pod.Addresses {
+			if rival := v.byAddress[address]; rival == nil || compareClaims(pod, rival) > 0 {
+				v.byAddress[address] = pod
+			}
+		}
+		if !pod.HasEnded {
+			v.Running++
+			v.HasStarting = v.HasStarting || pod.IsStarting
+		}
+	}
+	return v
+}
+
+// compareClaims ranks pods that list one address. A terminating pod may list one that it has already given back.
+func compareClaims(a, b *Pod) int {
+	rank := func(pod *Pod) int {
+		switch {
+		case pod.HasEnded:
+			return 0
+		case pod.IsTerminating:
+			return 1
+		default:
+			return 2
+		}
+	}
+	return cmp.Or(cmp.Compare(rank(a), rank(b)), cmp.Compare(a.endedAt, b.endedAt), a.Created.Compare(b.Created), cmp.Compare(a.Serial, b.Serial))
+}
+
+// ByUID is nil for a pod that is not known.
+func (v *View) ByUID(uid string) *Pod { return v.byUID[uid] }
+
+// ByContainer is nil for a container that is not known.
+func (v *View) ByContainer(id string) *Pod { return v.byContainer[id] }
+
+// BySocket returns the pod that owns a source address. An address whose pod has ended may be another's
+// already, so it is that pod's only for a port that has sent before: a new pod has new sockets.
+func (v *View) BySocket(source netip.AddrPort) *Pod {
+	pod := v.byAddress[source.Addr()]
+	if pod == nil {
+		return nil
+	}
+	port := uint32(source.Port())
+	switch seen := &pod.ports[int(port)%len(pod.ports)]; {
+	case seen.Load() == port:
+	case pod.HasEnded:
+		return nil
+	default:
+		seen.Store(port)
+	}
+	return pod
+}
+
+// Find returns the pod of a series, or nil. isGuess marks a pod that has ended, and was the last to have the address.
+func (v *View) Find(origin record.Origin) (pod *Pod, isGuess bool) {
+	if origin.PodUID != "" {
+		return v.byUID[origin.PodUID], false
+	}
+	if pod = v.byContainer[origin.ContainerID]; pod != nil || origin.SourceIP == "" {
+		return pod, false
+	}
+	address, _ := netip.ParseAddr(origin.SourceIP) // no pod has the zero address
+	pod = v.byAddress[address]
+	return pod, pod != nil && pod.HasEnded
+}
