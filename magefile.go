@@ -51,7 +51,7 @@ func Race() error {
 	if err := goRun("test -race ./config/... ./parser/... ./spool/... ./internal/..."); err != nil {
 		return err
 	}
-	return goRun("test -count=1 -timeout 30m ./tests -race-binary -run", "Datadog|Outage|Refused|Backlog|Readers|SpoolCommands|Probes|Prometheus|Processor")
+	return goRun("test -count=1 -timeout 30m ./tests -race-binary -run", "Datadog|Outage|Refused|Backlog|Readers|SpoolCommands|Successor|Handovers|Probes|Prometheus|Processor")
 }
 
 // Lint builds and vets all the code, and runs golangci-lint on it.
@@ -105,6 +105,11 @@ func Installed() error {
 // Chaos stops and kills the Beat 1,000 times under a failing output.
 func Chaos() error {
 	return goRun("test -count=1 -timeout 2h -parallel 4 -v -run TestChaos ./tests -chaos.rounds=1000")
+}
+
+// Handover makes 200 handovers under traffic, and 200 more in which one side is killed.
+func Handover() error {
+	return goRun("test -count=1 -timeout 1h -v -run Handovers ./tests -handover.rounds=200")
 }
 
 // Fuzz runs each fuzz target for ten minutes.

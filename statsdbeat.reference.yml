@@ -106,6 +106,9 @@ statsdbeat:
   # How long a stop waits for ACKs before it spools the rest.
   shutdown_timeout: 5s
 
+  # Let a second Beat on the same path.data take over from this one, and take over from an earlier one.
+  handover: false
+
   # The default lifecycle policy deletes documents after this many days. 0 keeps them.
   # To change a policy that is already loaded, see docs/elasticsearch.md.
   retention: 30d

@@ -1,6 +1,7 @@
 package beater
 
 import (
+	"net/http"
 	"strings"
 
 	"github.com/elastic/beats/v7/libbeat/beat"
@@ -21,11 +22,14 @@ func (s *statsdbeat) expose(b *beat.Beat) {
 		reportMetrics(visitor, new(snapshot()).Metrics())
 	}, monitoring.Report)
 
-	if b.API != nil {
+	s.addRoutes = func(router *http.ServeMux) {
 		source := status.Source{Snapshot: snapshot, Aggregator: s.aggregator, Rejects: s.rejects, Refusals: s.ledger.Refusals}
 		for pattern, handler := range source.Routes(s.cfg.Live) {
-			b.API.Router().Handle(pattern, handler)
+			router.Handle(pattern, handler)
 		}
+	}
+	if b.API != nil {
+		s.addRoutes(b.API.Router())
 	}
 }
 

@@ -41,6 +41,7 @@ func restoreGauges(aggregator *aggregate.Aggregator, l *ledger.Ledger, log *logp
 		restored, wereFinal = restored+count, final
 		return err
 	})
+	aggregator.AdoptRestored()
 	switch {
 	case restored > 0 && wereFinal:
 		log.Infof("Restored %d gauges", restored)
@@ -51,12 +52,17 @@ func restoreGauges(aggregator *aggregate.Aggregator, l *ledger.Ledger, log *logp
 }
 
 func (k *gaugeKeeper) run(ctx context.Context) {
-	every(ctx, gaugeSaveInterval, func() {
+	save := func() {
 		// The ledger logs the disk's failures, and the next tick tries again.
 		if err := k.save(false); errors.Is(err, spool.ErrLevelsTooLarge) {
 			k.log.Error(err)
 		}
-	})
+	}
+	// What the spool holds is not known after a handover.
+	if k.saved == (savedLevels{}) {
+		save()
+	}
+	every(ctx, gaugeSaveInterval, save)
 }
 
 // save is final once no line can come any more.

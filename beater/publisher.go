@@ -3,6 +3,7 @@ package beater
 import (
 	"context"
 	"fmt"
+	"sync"
 	"time"
 
 	"github.com/elastic/beats/v7/libbeat/beat"
@@ -22,10 +23,11 @@ const disconnectLimit = 2 * time.Second
 
 // publisher takes the ledger's batches through libbeat, and brings the answers back.
 type publisher struct {
-	pipeline  beat.Pipeline
-	client    beat.Client
-	ledger    *ledger.Ledger
-	documents document.Builder
+	pipeline      beat.Pipeline
+	client        beat.Client
+	ledger        *ledger.Ledger
+	documents     document.Builder
+	disconnecting sync.Once
 }
 
 type outputWatcher struct {
@@ -80,15 +82,14 @@ func (p *publisher) publishBatch(next ledger.Flight, yield func()) {
 }
 
 func (p *publisher) disconnect() {
-	done := make(chan struct{})
-	go func() {
-		defer close(done)
-		// In this order: only Disconnect frees a Publish that holds the client's lock.
-		_ = p.pipeline.Disconnect(context.Background())
-		_ = p.client.Close()
-	}()
-	select {
-	case <-done:
-	case <-time.After(disconnectLimit):
-	}
+	p.disconnecting.Do(func() {
+		done := make(chan struct{})
+		go func() {
+			defer close(done)
+			// In this order: only Disconnect frees a Publish that holds the client's lock.
+			_ = p.pipeline.Disconnect(context.Background())
+			_ = p.client.Close()
+		}()
+		waitAtMost(disconnectLimit, done)
+	})
 }

@@ -18,8 +18,11 @@ func queueType(b *beat.Beat) string {
 	return ""
 }
 
-// checkQueue refuses what would deliver nothing.
-func checkQueue(b *beat.Beat) error {
+// checkQueue refuses what cannot work.
+func checkQueue(b *beat.Beat, cfg config.Config) error {
+	if queueType(b) == "disk" && cfg.Handover {
+		return errors.New("queue.disk cannot be handed over; remove it, since the spool does its work")
+	}
 	if queueType(b) == "slab" && b.Config.Output.Name() == "elasticsearch" {
 		return errors.New("queue.slab delivers nothing to Elasticsearch; remove it, or use queue.mem")
 	}

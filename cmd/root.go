@@ -7,7 +7,9 @@ import (
 	"github.com/elastic/beats/v7/libbeat/beat"
 	libbeatcmd "github.com/elastic/beats/v7/libbeat/cmd"
 	"github.com/elastic/beats/v7/libbeat/cmd/instance"
+	"github.com/elastic/beats/v7/libbeat/idxmgmt"
 	agentconfig "github.com/elastic/elastic-agent-libs/config"
+	"github.com/elastic/elastic-agent-libs/logp"
 	"github.com/spf13/cobra"
 
 	"github.com/statsdbeat/statsdbeat/beater"
@@ -24,15 +26,24 @@ func Execute(shippedConfig []byte) error {
 		return err
 	}
 	var stack elasticStack
+	var detour launchDetour
+	defer detour.end()
 	file := configFile{shipped: shippedConfig}
 	settings := instance.Settings{
 		Name:            name,
 		Version:         version.Number,
 		HasDashboards:   true,
 		ConfigOverrides: append(file.overrides(), defaults()...),
-		IndexManagement: stack.indexManagement,
+		RunFlags:        runFlags(),
+		IndexManagement: func(log *logp.Logger, info beat.Info, root *agentconfig.C) (idxmgmt.Supporter, error) {
+			if err := detour.begin(info, root); err != nil {
+				return nil, err
+			}
+			return stack.indexManagement(log, info, root)
+		},
 	}
 	root := libbeatcmd.GenRootCmdWithSettings(func(b *beat.Beat, section *agentconfig.C) (beat.Beater, error) {
+		detour.end()
 		if err := stack.unpackDashboards(b); err != nil {
 			return nil, err
 		}
@@ -41,10 +52,12 @@ func Execute(shippedConfig []byte) error {
 	root.Short = "A StatsD server that publishes to Elasticsearch, Logstash and the other Beats outputs"
 	root.PersistentPreRunE = func(command *cobra.Command, _ []string) error {
 		command.SilenceUsage = true // the arguments were fine, or this would not run
+		detour.isRun = command == root.RunCmd || command == &root.Command
 		return file.choose(root.PersistentFlags().Changed("c"))
 	}
 	exportForCurrentStack(root.ExportCmd)
-	root.AddCommand(parseCommand(settings), spoolCommand(settings))
+	root.ExportCmd.AddCommand(socketUnitCommand(settings))
+	root.AddCommand(parseCommand(settings), spoolCommand(settings), probeCommand())
 	root.InitDefaultCompletionCmd()
 	refuseUnknownSubcommands(&root.Command)
 	return root.Execute()

@@ -48,6 +48,9 @@ func (s *series) appendLevel(records []byte, openWindow, now int64) []byte {
 	if s.repeats {
 		m.Fields |= record.HasPeriod
 	}
+	if s.pending {
+		m.Fields |= record.IsUnreported
+	}
 	if s.sent != nil {
 		return record.Append(records, *s.sent, &m)
 	}
@@ -106,9 +109,13 @@ func (w *Worker) restore(saved *record.Record, final bool) bool {
 	defer s.mu.Unlock()
 	isNew := !s.hasLevel
 	// Where rules now merge several gauges, the one heard from last counts.
-	if isNew || saved.Time >= s.seenAt {
+	if isNew || saved.Time > s.seenAt || saved.Time == s.seenAt && final {
 		s.value, s.latest, s.seenAt = saved.Value, saved.Value, saved.Time
 		s.isRestored, s.hasLevel, s.repeats = true, true, final && !raw && saved.Has(record.HasPeriod)
+		// Only a predecessor that hands over has such a level, and leaves it to this window.
+		if final && saved.Has(record.IsUnreported) {
+			s.pending, s.window, s.isRestored = true, a.window.Load(), false
+		}
 	}
 	return isNew
 }

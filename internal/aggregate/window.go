@@ -29,6 +29,7 @@ func (a *Aggregator) CloseWindow(end window.End, emit Emit) {
 	for i := range shares {
 		held := shares[i].sampleBytes()
 		switch s := shares[i].series; {
+		case end.LevelsGoOn && s.metricType == parser.Gauge && !s.overflow:
 		case a.naming == nil:
 			z.measure(&m, &shares[i])
 			emit(s.identity, &m)

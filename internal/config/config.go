@@ -36,6 +36,7 @@ type Config struct {
 	Batch           Batch
 	Spool           Spool
 	ShutdownTimeout time.Duration
+	Handover        bool
 	Live            bool
 	// Retention is how long Elasticsearch keeps documents; 0 is for ever.
 	Retention time.Duration
@@ -161,6 +162,7 @@ func (c *Config) settings() settings {
 		"spool.max_size":           into(&c.Spool.MaxSize, size(mebibyte, maxBytes)),
 		"spool.retry":              into(&c.Spool.Retry, duration(0)),
 		"shutdown_timeout":         into(&c.ShutdownTimeout, duration(0)),
+		"handover":                 into(&c.Handover, boolean),
 		"live":                     into(&c.Live, boolean),
 		"retention":                into(&c.Retention, days),
 	}

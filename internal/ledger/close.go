@@ -12,6 +12,9 @@ import (
 // BeginStop ends the retries of what is set aside. From here on, any drop makes [Ledger.Close] fail.
 func (l *Ledger) BeginStop() { l.advance(stopping) }
 
+// StopHandingOut leaves to the spool all that is not yet in flight.
+func (l *Ledger) StopHandingOut() { l.advance(leaving) }
+
 func (l *Ledger) advance(to phase) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -21,7 +24,7 @@ func (l *Ledger) advance(to phase) {
 	l.phase = max(l.phase, to)
 }
 
-// Drain waits until every batch is ACKed, or ctx ends.
+// Drain waits until every batch that can be is ACKed, or ctx ends.
 func (l *Ledger) Drain(ctx context.Context) {
 	for !l.isDrained() {
 		select {
@@ -38,7 +41,7 @@ func (l *Ledger) isDrained() bool {
 	defer l.disk.Unlock()
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return l.waiting.first() == nil && l.flight.first() == nil && !l.backlog
+	return l.flight.first() == nil && (l.phase >= leaving || l.waiting.first() == nil && !l.backlog)
 }
 
 // Close stops believing ACKs, saves every batch that is not retired and closes

@@ -51,6 +51,24 @@ func (l *Ledger) OpenSpool() error {
 	return nil
 }
 
+// TakeSpool is OpenSpool for a Beat that already serves, and so goes on trying whatever the fault. It never fails.
+func (l *Ledger) TakeSpool() error {
+	l.disk.Lock()
+	defer l.disk.Unlock()
+	l.disk.wanted = true
+	if err := l.openStore(); err != nil {
+		l.diskFailed(err)
+	}
+	return nil
+}
+
+// HasSpool reports whether the spool is in use, and works.
+func (l *Ledger) HasSpool() bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return !l.diskless
+}
+
 func (l *Ledger) openStore() (err error) {
 	l.disk.store, err = spool.Open(l.cfg.Path, spool.Options{MaxSize: l.cfg.MaxSize, OnDamage: l.noteDamage})
 	if err != nil {
@@ -68,6 +86,12 @@ func (l *Ledger) openStore() (err error) {
 
 	l.mu.Lock()
 	l.lastSeq, l.diskless = max(l.lastSeq, usage.Newest), false
+	// Batches from before this take their place after the spool's, which a predecessor may have sealed later.
+	for _, e := range slices.Concat(l.refused.entries, l.flight.entries, l.waiting.entries) {
+		l.lastSeq++
+		e.Seq = l.lastSeq
+	}
+	l.retired = nil
 	l.noteWrite(nil)
 	l.restartReplay()
 	l.mu.Unlock()

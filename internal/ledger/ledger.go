@@ -36,6 +36,8 @@ const (
 	running phase = iota
 	// stopping starts no more retries, and holds each drop against the stop.
 	stopping
+	// leaving hands nothing more out either.
+	leaving
 	// closed believes no more ACKs.
 	closed
 )

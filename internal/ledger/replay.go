@@ -77,7 +77,7 @@ func (l *Ledger) nextSource() source {
 		held += l.refused.bytes
 	}
 	switch first := l.waiting.first(); {
-	case l.phase == closed, held >= l.shares.Flight:
+	case l.phase >= leaving, held >= l.shares.Flight:
 		return nowhere
 	case l.backlog:
 		return inBacklog
@@ -141,7 +141,7 @@ func (l *Ledger) read(shelf spool.Shelf, after uint64) (batch spool.Batch, found
 // sendSpooled needs mu. It returns nil for a batch that is not to be sent.
 func (l *Ledger) sendSpooled(batch spool.Batch, isSound bool) *entry {
 	switch {
-	case l.phase == closed, l.wasHandedOut(batch.Key):
+	case l.phase >= leaving, l.wasHandedOut(batch.Key):
 		return nil
 	case !isSound:
 		l.books.Damaged++

@@ -58,32 +58,69 @@ func (g *Group) bind(address config.Address) error {
 }
 
 func (g *Group) bindIP(network, host, port string) error {
-	address := net.JoinHostPort(host, port)
-	if network == "tcp" {
-		resolved, err := net.ResolveTCPAddr(network, address)
-		if err != nil {
+	resolved, err := net.ResolveUDPAddr("udp", net.JoinHostPort(host, port))
+	if err != nil {
+		return err
+	}
+	sockets, areInherited, err := g.inherited.openIP(network, resolved.AddrPort())
+	if err != nil {
+		return err
+	}
+	address := sockets[0].address
+	g.bound = append(g.bound, address)
+	if network == "udp" {
+		if sockets, err = g.addReaders(sockets); err != nil && !areInherited {
 			return err
 		}
-		acceptor, err := net.ListenTCP(network, resolved)
-		if err != nil {
-			return err
+	}
+	err = g.add(sockets...)
+	// An inherited socket within a wildcard address would still get its share of the traffic, so it stays.
+	if isWildcard(ipOf(address).Addr()) && err == nil {
+		err = g.add(g.inherited.take(func(other config.Address) bool {
+			return other.Network == network && ipOf(other).Port() == ipOf(address).Port()
+		})...)
+	}
+	return err
+}
+
+func (g *Group) add(sockets ...openSocket) (err error) {
+	for i, open := range sockets {
+		var s socket
+		var socketErr error
+		switch handle := open.handle.(type) {
+		case acceptor:
+			s = &streamSocket{g, handle}
+		case *net.UDPConn:
+			s, socketErr = g.newUDPSocket(handle, i == 0)
+		case *net.UnixConn:
+			s, socketErr = g.newUnixgramSocket(handle)
 		}
-		g.add(network, acceptor.Addr(), newStreamSocket(g, acceptor, false))
+		if err = errors.Join(err, socketErr); socketErr == nil {
+			g.sockets = append(g.sockets, s)
+		}
+	}
+	return err
+}
+
+// keepUnlisted deals with the inherited sockets that no address has taken. A predecessor's are read to their end once this group serves.
+func (g *Group) keepUnlisted() error {
+	if g.inherited.FromSystemd {
+		for _, left := range g.inherited.sockets {
+			g.log.Warn(fmt.Sprintf("systemd holds %s, which statsdbeat.listen does not name, so it is not read. %s", left.address, systemdAdvice))
+		}
 		return nil
 	}
-
-	resolved, err := net.ResolveUDPAddr(network, address)
-	if err != nil {
-		return err
+	left := g.inherited.take(func(config.Address) bool { return true })
+	if left == nil {
+		return nil
 	}
-	first, err := net.ListenUDP(network, resolved)
-	if err != nil {
-		return err
+	g.unlisted = newGroup(g.cfg, g.rejects, g.log, g.inherited)
+	for _, open := range left {
+		if strings.HasPrefix(open.address.Network, "unix") {
+			g.unlisted.noteFile(open.address.Address, true)
+		}
 	}
-	return g.addUDP(first)
+	return g.unlisted.add(left...)
 }
 
-func (g *Group) add(network string, local net.Addr, sockets ...socket) {
-	g.sockets = append(g.sockets, sockets...)
-	g.bound = append(g.bound, config.Address{Network: network, Address: local.String()})
-}
+const systemdAdvice = "To make statsdbeat.socket agree with it, run 'dpkg-reconfigure statsdbeat'"

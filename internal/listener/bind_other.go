@@ -3,22 +3,25 @@
 package listener
 
 import (
+	"errors"
 	"fmt"
 	"net"
+	"os"
+	"syscall"
 
 	"github.com/dustin/go-humanize"
 )
 
-func (g *Group) addUDP(conn *net.UDPConn) error {
+func (g *Group) addReaders(sockets []openSocket) ([]openSocket, error) { return sockets, nil }
+
+func (g *Group) newUDPSocket(conn *net.UDPConn, _ bool) (socket, error) {
 	g.askForBuffer(conn.LocalAddr(), conn.SetReadBuffer)
-	g.add("udp", conn.LocalAddr(), &portableSocket{g, conn})
-	return nil
+	return &portableSocket{g, conn}, nil
 }
 
-func (g *Group) addUnixgram(conn *net.UnixConn) error {
+func (g *Group) newUnixgramSocket(conn *net.UnixConn) (socket, error) {
 	g.askForBuffer(conn.LocalAddr(), conn.SetReadBuffer)
-	g.add("unixgram", conn.LocalAddr(), &portableSocket{g, conn})
-	return nil
+	return &portableSocket{g, conn}, nil
 }
 
 // askForBuffer halves its request until it is granted: macOS refuses too large a one where Linux caps it.
@@ -34,3 +37,8 @@ func (g *Group) askForBuffer(local net.Addr, set func(int) error) {
 }
 
 func peerPID(*net.UnixConn) int { return 0 }
+
+func allowOverlap(string, bool, syscall.RawConn, []syscall.Conn) error { return errors.ErrUnsupported }
+
+// Duplicate is for handovers, which only Linux has.
+func Duplicate(syscall.Conn) (*os.File, error) { return nil, errors.ErrUnsupported }

@@ -2,6 +2,7 @@ package listener
 
 import (
 	"errors"
+	"os"
 	"sync"
 	"syscall"
 	"time"
@@ -66,6 +67,9 @@ func newBatchSocket(g *Group, conn syscall.Conn, shape inboxShape, longestPause 
 		s.waiter.close()
 		return nil, err
 	}
+	// An inherited socket's drops so far are not this process's.
+	s.kernelDropped()
+	s.dropped = 0
 	return s, nil
 }
 
@@ -90,7 +94,8 @@ func (s *batchSocket) serve(handler Handler) {
 		}
 	}
 
-	if s.refusesWhenStopping {
+	// Not where the socket lives on: that would be for good.
+	if s.refusesWhenStopping && !g.isDetaching.Load() && !g.inherited.FromSystemd {
 		_ = unix.Shutdown(s.fd, unix.SHUT_RD)
 	}
 	for !g.isPastDrainLimit() && receive(uintptr(s.fd)) {
@@ -118,6 +123,8 @@ func (s *batchSocket) kernelDropped() int64 {
 	}
 	return s.dropped
 }
+
+func (s *batchSocket) duplicate() (*os.File, error) { return duplicateFD(s.fd) }
 
 func (s *batchSocket) interrupt() { s.waiter.interrupt() }
 

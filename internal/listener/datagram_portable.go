@@ -4,6 +4,7 @@ import (
 	"errors"
 	"net"
 	"net/netip"
+	"os"
 	"time"
 )
 
@@ -43,3 +44,5 @@ func (s *portableSocket) serve(handler Handler) {
 
 func (s *portableSocket) interrupt() { _ = s.conn.SetReadDeadline(time.Now()) }
 func (s *portableSocket) close()     { _ = s.conn.Close() }
+
+func (s *portableSocket) duplicate() (*os.File, error) { return nil, errors.ErrUnsupported }

@@ -46,6 +46,25 @@ func newFramer(mayHavePrefixes bool, emit func(lines []byte), rejects *reject.Lo
 	return f
 }
 
+// stateBytes start a framer's state: the framing, 1 if it is skipping, the prefix's length, and inFrame. The prefix and the held bytes follow.
+const stateBytes = 3 + 4
+
+func (f *framer) state() []byte {
+	state := []byte{byte(f.framing), map[bool]byte{true: 1}[f.skipping], byte(len(f.prefix))}
+	state = binary.BigEndian.AppendUint32(state, uint32(f.inFrame)) //nolint:gosec // from a prefix of 32 bits
+	return append(append(state, f.prefix...), f.held...)
+}
+
+// restore passes over an empty state.
+func (f *framer) restore(state []byte) {
+	if len(state) < stateBytes || len(state) < stateBytes+int(state[2]) {
+		return
+	}
+	f.framing, f.skipping, f.inFrame = framing(state[0]), state[1] == 1, int64(binary.BigEndian.Uint32(state[3:]))
+	rest := state[stateBytes:]
+	f.prefix, f.held = bytes.Clone(rest[:state[2]]), bytes.Clone(rest[state[2]:])
+}
+
 func (f *framer) write(data []byte) {
 	for len(data) > 0 {
 		switch {

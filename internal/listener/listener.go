@@ -4,6 +4,8 @@ package listener
 import (
 	"errors"
 	"fmt"
+	"net"
+	"os"
 	"runtime"
 	"sync"
 	"sync/atomic"
@@ -50,6 +52,7 @@ type socket interface {
 	serve(handler Handler)
 	interrupt()
 	close()
+	duplicate() (*os.File, error)
 }
 
 // Group is every socket of one Beat.
@@ -59,20 +62,30 @@ type Group struct {
 	log      Logger
 	rejects  *reject.Log
 	errorLog rate.Sometimes
-
-	sockets []socket
-	files   []socketFile
-	// bound lists the addresses, with the ports that the system chose for port 0.
-	bound    []config.Address
-	handlers []Handler
-	hooks    Hooks
-	serving  sync.WaitGroup
 	readers  int
+
+	inherited *Inherited
+	sockets   []socket
+	files     []socketFile
+	// bound lists the addresses, with the ports that the system chose for port 0.
+	bound []config.Address
+	// unlisted has a predecessor's sockets that are no longer wanted, if any.
+	unlisted *Group
+
+	handlers                         []Handler
+	hooks                            Hooks
+	readingDatagrams, readingStreams sync.WaitGroup
 	// busy counts the readers that have datagrams in hand.
 	busy atomic.Int64
 	// drainBy is nil until the stop.
-	drainBy atomic.Pointer[time.Time]
+	drainBy     atomic.Pointer[time.Time]
+	isDetaching atomic.Bool
 
+	mu       sync.Mutex
+	conns    map[net.Conn]struct{}
+	detached []Connection
+
+	earlier                                                 Stats
 	datagrams, connections, connectionsRefused, nextHandler atomic.Int64
 }
 
@@ -84,16 +97,46 @@ type Stats struct {
 	Connections, ConnectionsRefused int64
 }
 
-// Bind opens every address or none. What arrives waits in the kernel until [Group.Serve].
-func Bind(cfg config.Config, rejects *reject.Log, log Logger) (*Group, error) {
-	g := &Group{cfg: cfg, shares: memory.Divide(cfg.Limits.MaxMemory), log: log, rejects: rejects, readers: Readers(cfg), errorLog: rate.Sometimes{Interval: time.Minute}}
+func newGroup(cfg config.Config, rejects *reject.Log, log Logger, inherited *Inherited) *Group {
+	return &Group{
+		cfg: cfg, shares: memory.Divide(cfg.Limits.MaxMemory), log: log, rejects: rejects, readers: Readers(cfg),
+		errorLog: rate.Sometimes{Interval: time.Minute}, inherited: inherited, conns: map[net.Conn]struct{}{},
+	}
+}
+
+// Bind opens every address or none, with an inherited socket where there is one. What arrives waits in the kernel until [Group.Serve].
+func Bind(cfg config.Config, rejects *reject.Log, log Logger, inherited *Inherited) (*Group, error) {
+	defer inherited.Close()
+	g := newGroup(cfg, rejects, log, inherited)
 	for _, address := range cfg.Listen {
+		untaken := len(inherited.sockets)
 		if err := g.bind(address); err != nil {
-			g.Close()
-			return nil, fmt.Errorf("cannot listen on %s: %w", address, withAdvice(err))
+			g.Abandon()
+			if err = withAdvice(err); inherited.FromSystemd {
+				err = fmt.Errorf("%w. %s", err, systemdAdvice)
+			}
+			return nil, fmt.Errorf("cannot listen on %s: %w", address, err)
+		}
+		if inherited.FromSystemd && len(inherited.sockets) == untaken {
+			log.Warn(fmt.Sprintf("systemd does not hold %s, so what is sent there during a restart is lost. %s", address, systemdAdvice))
 		}
 	}
+	if err := g.keepUnlisted(); err != nil {
+		g.Abandon()
+		return nil, err
+	}
 	return g, nil
+}
+
+// Rebind returns a group in the place of one that was detached, from copies of its sockets.
+func (g *Group) Rebind(inherited *Inherited) (*Group, error) {
+	cfg := g.cfg
+	cfg.Listen = g.bound
+	again, err := Bind(cfg, g.rejects, g.log, inherited)
+	if err == nil {
+		again.earlier, inherited.FromSystemd = g.Stats(), g.inherited.FromSystemd
+	}
+	return again, err
 }
 
 // Addresses lists what is bound.
@@ -101,24 +144,63 @@ func (g *Group) Addresses() []config.Address { return g.bound }
 
 // Serve starts to read. A socket or connection keeps to one handler, which keeps a sender's lines in order.
 func (g *Group) Serve(handlers []Handler, hooks Hooks) {
+	g.ServeDatagrams(handlers, hooks)
+	g.ServeStreams()
+}
+
+// ServeDatagrams is the first half of Serve, for the sockets that cannot wait.
+func (g *Group) ServeDatagrams(handlers []Handler, hooks Hooks) {
 	g.handlers, g.hooks = handlers, hooks
 	for i, s := range g.sockets {
-		g.serving.Go(func() { s.serve(handlers[i%len(handlers)]) })
+		if _, isStream := s.(*streamSocket); !isStream {
+			g.readingDatagrams.Go(func() { s.serve(handlers[i%len(handlers)]) })
+		}
+	}
+}
+
+// ServeStreams is the second half.
+func (g *Group) ServeStreams() {
+	g.publishFiles()
+	for _, s := range g.sockets {
+		if _, isStream := s.(*streamSocket); isStream {
+			g.readingStreams.Go(func() { s.serve(nil) })
+		}
+	}
+	if g.unlisted != nil {
+		g.unlisted.Serve(g.handlers, g.hooks)
+		g.readingStreams.Go(g.unlisted.Close)
 	}
 }
 
 // Close hands on what the sockets have already received, and closes them.
 func (g *Group) Close() {
-	if !g.drainBy.CompareAndSwap(nil, new(time.Now().Add(drainLimit))) {
+	if g.isStopping() {
 		return
 	}
 	for _, file := range g.files {
-		file.remove()
+		if !file.isInherited || !g.inherited.FromSystemd {
+			file.remove()
+		}
+	}
+	g.beginStop(time.Now().Add(drainLimit))
+	g.finishStop()
+}
+
+// beginStop reports false if the group has stopped before.
+func (g *Group) beginStop(drainBy time.Time) bool {
+	if !g.drainBy.CompareAndSwap(nil, &drainBy) {
+		return false
 	}
 	for _, s := range g.sockets {
 		s.interrupt()
 	}
-	g.serving.Wait()
+	g.interruptConnections()
+	return true
+}
+
+func (g *Group) finishStop() {
+	g.readingDatagrams.Wait()
+	g.readingStreams.Wait()
 	for _, s := range g.sockets {
 		s.close()
 	}
@@ -126,7 +208,10 @@ func (g *Group) Close() {
 
 // Stats reads the counters.
 func (g *Group) Stats() Stats {
-	stats := Stats{Datagrams: g.datagrams.Load(), Connections: g.connections.Load(), ConnectionsRefused: g.connectionsRefused.Load()}
+	stats := Stats{
+		Datagrams: g.earlier.Datagrams + g.datagrams.Load(), KernelDropped: g.earlier.KernelDropped,
+		Connections: g.connections.Load(), ConnectionsRefused: g.earlier.ConnectionsRefused + g.connectionsRefused.Load(),
+	}
 	for _, s := range g.sockets {
 		if counted, ok := s.(interface{ kernelDropped() int64 }); ok {
 			stats.KernelDropped += counted.kernelDropped()

@@ -59,7 +59,7 @@ func (quietLog) Info(string) {}
 func (quietLog) Warn(string) {}
 
 func testGroup() *Group {
-	return &Group{cfg: config.Default(), rejects: reject.NewLog(), log: quietLog{}}
+	return newGroup(config.Default(), reject.NewLog(), quietLog{}, &Inherited{})
 }
 
 func settings(network, address string) config.Config {
@@ -70,7 +70,7 @@ func settings(network, address string) config.Config {
 
 func bind(t *testing.T, cfg config.Config) *Group {
 	t.Helper()
-	g, err := Bind(cfg, reject.NewLog(), quietLog{})
+	g, err := Bind(cfg, reject.NewLog(), quietLog{}, &Inherited{})
 	require.NoError(t, err)
 	t.Cleanup(g.Close)
 	return g
@@ -122,13 +122,13 @@ func TestStopDrainsEveryTransport(t *testing.T) {
 }
 
 func TestPortableReader(t *testing.T) {
-	conn, err := net.ListenUDP("udp", &net.UDPAddr{IP: localhost.AsSlice()})
+	conn, err := net.ListenUDP("udp", &net.UDPAddr{IP: localhost.Address.Addr().AsSlice()})
 	require.NoError(t, err)
 	g := testGroup()
-	g.add("udp", conn.LocalAddr(), &portableSocket{g, conn})
+	g.sockets = []socket{&portableSocket{g, conn}}
 	var got collector
 	g.Serve([]Handler{&got}, Hooks{})
-	client := dial(t, g.Addresses()[0])
+	client := dial(t, config.Address{Network: "udp", Address: conn.LocalAddr().String()})
 	send(t, client, "a\nb")
 	got.await(t, 2)
 	send(t, client, "c")
@@ -167,10 +167,10 @@ func TestEachSenderKeepsToOneReader(t *testing.T) {
 	cfg := settings("udp", "127.0.0.1:0")
 	cfg.Readers = 4
 	g := bind(t, cfg)
-	_, err := Bind(settings("udp", g.Addresses()[0].Address), reject.NewLog(), quietLog{})
+	_, err := Bind(settings("udp", g.Addresses()[0].Address), reject.NewLog(), quietLog{}, &Inherited{})
 	require.ErrorContains(t, err, "stop the program that uses it")
 	cfg.Listen = g.Addresses()
-	_, err = Bind(cfg, reject.NewLog(), quietLog{})
+	_, err = Bind(cfg, reject.NewLog(), quietLog{}, &Inherited{})
 	require.Error(t, err, "a second Beat must not share the port")
 
 	readers := []*collector{{}, {}, {}, {}}
@@ -197,14 +197,14 @@ func TestSocketFiles(t *testing.T) {
 	for _, network := range []string{"unix", "unixgram"} {
 		path := socketPath(t)
 		require.NoError(t, os.WriteFile(path, []byte("precious"), 0o600))
-		_, err := Bind(settings(network, path), reject.NewLog(), quietLog{})
+		_, err := Bind(settings(network, path), reject.NewLog(), quietLog{}, &Inherited{})
 		require.ErrorContains(t, err, "not a socket")
 		require.FileExists(t, path)
 		require.NoError(t, os.Remove(path))
 
 		for _, otherNetwork := range []string{"unix", "unixgram"} {
 			other := bind(t, settings(otherNetwork, path))
-			_, err = Bind(settings(network, path), reject.NewLog(), quietLog{})
+			_, err = Bind(settings(network, path), reject.NewLog(), quietLog{}, &Inherited{})
 			require.ErrorContains(t, err, "in use")
 			dial(t, other.Addresses()[0])
 

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"io"
 	"net"
-	"sync"
+	"os"
 	"time"
 )
 
@@ -12,22 +12,14 @@ const readBytes = 16 << 10
 
 type acceptor interface {
 	net.Listener
+	socketHandle
 	SetDeadline(time.Time) error
 }
 
-// streamSocket serves TCP or unix stream connections, each on a goroutine of its own.
+// streamSocket accepts TCP or unix stream connections, each of which gets a goroutine of its own.
 type streamSocket struct {
 	group    *Group
 	acceptor acceptor
-	// mayHavePrefixes allows DogStatsD's length-prefix framing.
-	mayHavePrefixes bool
-
-	mu    sync.Mutex
-	conns map[net.Conn]struct{}
-}
-
-func newStreamSocket(g *Group, acceptor acceptor, mayHavePrefixes bool) *streamSocket {
-	return &streamSocket{group: g, acceptor: acceptor, mayHavePrefixes: mayHavePrefixes, conns: map[net.Conn]struct{}{}}
 }
 
 // serve spreads its connections over all the handlers.
@@ -46,45 +38,47 @@ func (s *streamSocket) serve(Handler) {
 			return
 		case err != nil:
 			g.pauseAfter(err)
+		case g.connections.Add(1) > g.shares.Connections:
+			g.connections.Add(-1)
+			g.connectionsRefused.Add(1)
+			_ = conn.Close()
 		default:
-			s.admit(conn)
+			g.startReading(conn, nil)
 		}
 	}
 }
 
-func (s *streamSocket) admit(conn net.Conn) {
-	g := s.group
-	if g.connections.Add(1) > g.shares.Connections {
-		g.connections.Add(-1)
-		g.connectionsRefused.Add(1)
-		_ = conn.Close()
-		return
-	}
-	s.mu.Lock()
-	s.conns[conn] = struct{}{}
-	s.mu.Unlock()
+func (s *streamSocket) interrupt()                   { _ = s.acceptor.SetDeadline(time.Now()) }
+func (s *streamSocket) close()                       { _ = s.acceptor.Close() }
+func (s *streamSocket) duplicate() (*os.File, error) { return Duplicate(s.acceptor) }
+
+// startReading takes a connection that has been counted, and the state of its framing unless it is new.
+func (g *Group) startReading(conn net.Conn, framing []byte) {
+	g.mu.Lock()
+	g.conns[conn] = struct{}{}
+	g.mu.Unlock()
 	handler := g.handlers[g.nextHandler.Add(1)%int64(len(g.handlers))]
-	g.serving.Go(func() {
-		s.read(conn, handler)
+	g.readingStreams.Go(func() {
+		g.read(conn, handler, framing)
 		_ = conn.Close()
-		s.mu.Lock()
-		delete(s.conns, conn)
-		s.mu.Unlock()
+		g.mu.Lock()
+		delete(g.conns, conn)
+		g.mu.Unlock()
 		g.connections.Add(-1)
 	})
 }
 
-func (s *streamSocket) read(conn net.Conn, handler Handler) {
+func (g *Group) read(conn net.Conn, handler Handler, framing []byte) {
 	var source Sender
-	switch conn := conn.(type) {
-	case *net.TCPConn:
-		if remote, known := conn.RemoteAddr().(*net.TCPAddr); known {
-			source = s.group.senderAt(remote.AddrPort())
-		}
-	case *net.UnixConn:
-		source = s.group.senderOf(peerPID(conn))
+	unixConn, isUnix := conn.(*net.UnixConn)
+	if isUnix {
+		source = g.senderOf(peerPID(unixConn))
+	} else if remote, known := conn.RemoteAddr().(*net.TCPAddr); known {
+		source = g.senderAt(remote.AddrPort())
 	}
-	framer := newFramer(s.mayHavePrefixes, func(lines []byte) { handler.Lines(lines, source) }, s.group.rejects)
+	// Only unix streams may have DogStatsD's length prefixes.
+	framer := newFramer(isUnix, func(lines []byte) { handler.Lines(lines, source) }, g.rejects)
+	framer.restore(framing)
 	buffer := make([]byte, readBytes)
 	read := func() error {
 		size, err := conn.Read(buffer)
@@ -92,23 +86,23 @@ func (s *streamSocket) read(conn net.Conn, handler Handler) {
 		return err
 	}
 	for {
-		if err := s.group.drain(conn.SetReadDeadline, read); err != nil {
+		switch err := g.drain(conn.SetReadDeadline, read); {
+		case errors.Is(err, errDrained) && g.isDetaching.Load():
+			g.detachConnection(conn, framer)
+			return
+		case err != nil:
 			framer.end(errors.Is(err, io.EOF))
 			return
-		}
-		if pace := s.group.hooks.Pace; pace != nil {
-			pace()
+		case g.hooks.Pace != nil:
+			g.hooks.Pace()
 		}
 	}
 }
 
-func (s *streamSocket) interrupt() {
-	_ = s.acceptor.SetDeadline(time.Now())
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	for conn := range s.conns {
+func (g *Group) interruptConnections() {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	for conn := range g.conns {
 		_ = conn.SetReadDeadline(time.Now())
 	}
 }
-
-func (s *streamSocket) close() { _ = s.acceptor.Close() }

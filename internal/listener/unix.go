@@ -7,6 +7,7 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"time"
@@ -14,42 +15,75 @@ import (
 	"github.com/statsdbeat/statsdbeat/internal/config"
 )
 
+// stagedSuffix is on the name of a socket that is to replace a predecessor's of the other kind.
+const stagedSuffix = ".staged"
+
 func (g *Group) bindUnix(address config.Address) error {
 	path := address.Address
-	hasFile := !strings.HasPrefix(path, "@") // Linux's abstract sockets have none
-	if hasFile {
-		if err := prepareSocketPath(address); err != nil {
+	g.bound = append(g.bound, address)
+	if inherited := g.inherited.take(func(other config.Address) bool { return other == address }); inherited != nil {
+		g.noteFile(path, true)
+		return errors.Join(g.add(inherited...), g.setMode(path, true))
+	}
+	if !g.inherited.FromSystemd && slices.ContainsFunc(g.inherited.sockets, func(s openSocket) bool { return s.address.Address == path }) {
+		path += stagedSuffix
+	}
+	if hasFile(path) {
+		if err := prepareSocketPath(config.Address{Network: address.Network, Address: path}); err != nil {
 			return err
 		}
 	}
-
-	local := &net.UnixAddr{Net: address.Network, Name: path}
-	if address.Network == "unix" {
-		acceptor, err := net.ListenUnix(address.Network, local)
-		if err != nil {
-			return err
-		}
-		acceptor.SetUnlinkOnClose(false)
-		g.add(address.Network, local, newStreamSocket(g, acceptor, true))
-	} else {
-		conn, err := net.ListenUnixgram(address.Network, local)
-		if err != nil {
-			return err
-		}
-		if err := g.addUnixgram(conn); err != nil {
-			return err
-		}
-	}
-	if !hasFile {
-		return nil
-	}
-
-	info, err := os.Lstat(path)
+	handle, err := listenUnix(&net.UnixAddr{Net: address.Network, Name: path})
 	if err != nil {
 		return err
 	}
-	g.files = append(g.files, socketFile{path, info})
-	return os.Chmod(path, g.cfg.SocketMode)
+	g.noteFile(path, false)
+	return errors.Join(g.add(openSocket{address, handle}), g.setMode(path, false))
+}
+
+func listenUnix(local *net.UnixAddr) (socketHandle, error) {
+	if local.Net == "unixgram" {
+		return net.ListenUnixgram(local.Net, local)
+	}
+	acceptor, err := net.ListenUnix(local.Net, local)
+	if err == nil {
+		acceptor.SetUnlinkOnClose(false)
+	}
+	return acceptor, err
+}
+
+// hasFile is false for Linux's abstract sockets.
+func hasFile(path string) bool { return !strings.HasPrefix(path, "@") }
+
+func (g *Group) noteFile(path string, isInherited bool) {
+	if info, err := os.Lstat(path); err == nil && hasFile(path) {
+		g.files = append(g.files, socketFile{path, info, isInherited})
+	}
+}
+
+// setMode leaves systemd's files alone, and does not miss an inherited one that was deleted.
+func (g *Group) setMode(path string, isInherited bool) error {
+	if !hasFile(path) || isInherited && g.inherited.FromSystemd {
+		return nil
+	}
+	if err := os.Chmod(path, g.cfg.SocketMode); !isInherited {
+		return err
+	}
+	return nil
+}
+
+// publishFiles gives staged sockets their names.
+func (g *Group) publishFiles() {
+	for i := range g.files {
+		file := &g.files[i]
+		if path, isStaged := strings.CutSuffix(file.path, stagedSuffix); isStaged {
+			if err := os.Rename(file.path, path); err != nil {
+				g.log.Warn(fmt.Sprintf("A socket could not be put in its place: %v", err))
+				continue
+			}
+			file.path = path
+		}
+	}
 }
 
 // prepareSocketPath removes a socket file only if it is proven dead.
@@ -78,8 +112,9 @@ func prepareSocketPath(address config.Address) error {
 }
 
 type socketFile struct {
-	path string
-	info fs.FileInfo
+	path        string
+	info        fs.FileInfo
+	isInherited bool
 }
 
 // remove spares a file that has since been replaced by another process's.

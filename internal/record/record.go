@@ -57,8 +57,10 @@ const (
 	// IsAsSent marks a saved gauge level whose identity is the line's own, before any rule.
 	IsAsSent
 	HasPod
+	// IsUnreported marks a gauge level that no window has reported yet.
+	IsUnreported
 
-	allFields = HasPod<<1 - 1
+	allFields = IsUnreported<<1 - 1
 )
 
 // Measurement is what a document says about its series.

@@ -30,6 +30,8 @@ type End struct {
 	// Length is the period, unless the window was clearly longer or shorter.
 	Length    time.Duration
 	NextStart time.Time
+	// LevelsGoOn is set where a successor reports the gauges of this window.
+	LevelsGoOn bool
 }
 
 // Schedule ends a window at each multiple of the period in the time of day.
@@ -87,7 +89,7 @@ func (s *Schedule) end() End {
 		length = s.period
 	}
 	s.start, s.openedAt = Start(now.Add(s.shortest()), s.period), uptime
-	return End{now, max(length.Round(time.Millisecond), time.Millisecond), s.start}
+	return End{At: now, Length: max(length.Round(time.Millisecond), time.Millisecond), NextStart: s.start}
 }
 
 // Stop ends the open window now. Like the first, it counts as a whole one, so that the rates of its parts add up.

@@ -12,6 +12,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/cespare/xxhash/v2"
 	"github.com/stretchr/testify/require"
 )
 
@@ -52,10 +53,15 @@ func NewBeat(tb testing.TB, configs ...string) *Beat {
 func (b *Beat) Configure(configs ...string) *Beat {
 	b.tb.Helper()
 	for _, yaml := range configs {
-		path := filepath.Join(b.Dir, fmt.Sprintf("config-%d.yml", len(b.configs)))
+		path := filepath.Join(b.Dir, fmt.Sprintf("config-%x.yml", xxhash.Sum64String(yaml)))
 		b.configs = append(b.configs, WriteFile(b.tb, path, strings.ReplaceAll(yaml, "{dir}", b.Dir)))
 	}
 	return b
+}
+
+// Another is a second Beat with the same folder and config, which has not run yet.
+func (b *Beat) Another() *Beat {
+	return &Beat{tb: b.tb, Dir: b.Dir, Launcher: b.Launcher, configs: slices.Clone(b.configs)}
 }
 
 // SpoolPath is the default spool file.

@@ -25,7 +25,7 @@ func (discard) Warn(string)                   {}
 func main() {
 	cfg := config.Default()
 	cfg.Listen = []config.Address{{Network: "udp", Address: "127.0.0.1:0"}}
-	sockets, err := listener.Bind(cfg, reject.NewLog(), discard{})
+	sockets, err := listener.Bind(cfg, reject.NewLog(), discard{}, &listener.Inherited{})
 	if err != nil {
 		log.Fatal(err)
 	}

@@ -1,0 +1,225 @@
+package beater
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"os/signal"
+	"syscall"
+	"time"
+
+	"github.com/coreos/go-systemd/v22/activation"
+	"github.com/elastic/beats/v7/libbeat/beat"
+
+	"github.com/statsdbeat/statsdbeat/internal/handover"
+	"github.com/statsdbeat/statsdbeat/internal/listener"
+	"github.com/statsdbeat/statsdbeat/internal/memory"
+	"github.com/statsdbeat/statsdbeat/internal/pods"
+	"github.com/statsdbeat/statsdbeat/internal/pods/watch"
+	"github.com/statsdbeat/statsdbeat/internal/window"
+)
+
+// run is the parts that exist only while the Beat runs.
+type run struct {
+	*statsdbeat
+	libbeat *beat.Beat
+
+	// seat is nil with handover off, and endpoint unless that makes the HTTP port ours.
+	seat      *handover.Seat
+	endpoint  *endpoint
+	publisher *publisher
+	windows   *window.Schedule
+	gauges    *gaugeKeeper
+	warnings  *warnings
+	// podsListed is closed once the pods are known, or will never be.
+	podsListed chan struct{}
+
+	stopWatching, stopDelivery, stopPublishing, stopTimers func()
+}
+
+// Run serves until Stop.
+func (s *statsdbeat) Run(b *beat.Beat) error {
+	// libbeat's own callback disconnects the pipeline first, which would lose the last window.
+	b.Manager.SetStopCallback(s.Stop)
+	if s.stopped.Err() != nil {
+		return nil
+	}
+	// Ctrl-C ends a pipeline's other programs first, and the stop's first log line would then kill this one.
+	signal.Ignore(syscall.SIGPIPE)
+	memory.BoundHeap(s.cfg.Limits.MaxMemory)
+	s.log.Infof("Keeping memory below %s", inBytes(s.cfg.Limits.MaxMemory))
+	for _, hazard := range append(outputHazards(b), memoryHazards(s.cfg)...) {
+		s.log.Warn(hazard)
+	}
+
+	r := &run{statsdbeat: s, libbeat: b, warnings: &warnings{beat: s, failureStored: libbeatCounter(b, "output.events.failure_store")}}
+	if err := r.watchPods(); err != nil {
+		return err
+	}
+	defer r.stopWatching()
+	var err error
+	if r.publisher, err = connect(b, s.ledger, s.loseOutput); err != nil {
+		return err
+	}
+	// After the ledger has closed: the disconnect ACKs events that it never delivered.
+	defer r.publisher.disconnect()
+	if s.cfg.Handover {
+		return r.runWithHandover()
+	}
+	if err := r.start(); err != nil {
+		return err
+	}
+	select {
+	case <-s.stopped.Done():
+	case <-s.outputGone.Done():
+	}
+	return r.stop()
+}
+
+// start begins with no predecessor. Sockets come first: the kernel holds what arrives while the spool is checked.
+func (r *run) start() error {
+	inherited := fromSystemd()
+	sockets, err := r.bind(inherited)
+	if err != nil {
+		return err
+	}
+	if err := r.openSpool(r.ledger.OpenSpool); err != nil {
+		sockets.Close()
+		return err
+	}
+	r.gauges = restoreGauges(r.aggregator, r.ledger, r.log)
+	r.openWindow()
+	r.startDelivery()
+	sockets.Serve(r.handlers(), r.hooks())
+	r.announce()
+	return nil
+}
+
+func fromSystemd() *listener.Inherited {
+	files := activation.Files(true)
+	inherited := listener.Inherit(files)
+	inherited.FromSystemd = len(files) > 0
+	return inherited
+}
+
+func (r *run) bind(inherited *listener.Inherited) (*listener.Group, error) {
+	sockets, err := listener.Bind(r.cfg, r.rejects, newPlainLog(r.log), inherited)
+	if err == nil {
+		r.sockets.Store(sockets)
+	}
+	return sockets, err
+}
+
+func (r *run) openWindow() {
+	r.windows = window.NewSchedule(r.cfg.Period, r.clock)
+	r.aggregator.OpenWindow(r.windows.Start())
+}
+
+func (r *run) startDelivery() {
+	r.stopDelivery = inBackground(r.ledger.Run)
+	// Not waited for: it may be stuck in a full queue until the pipeline disconnects.
+	var publishing context.Context
+	publishing, r.stopPublishing = context.WithCancel(context.Background())
+	go r.publisher.publish(publishing, r.yield)
+	r.startTimers()
+}
+
+func (r *run) startTimers() {
+	r.stopTimers = inBackground(func(ctx context.Context) { r.windows.Run(ctx, r.closeWindowInTime) }, r.gauges.run, r.warnings.run)
+}
+
+func (r *run) announce() {
+	r.receiving.Store(true)
+	r.log.Infof("Listening on %v", r.sockets.Load().Addresses())
+}
+
+func (r *run) stop() error {
+	r.receiving.Store(false)
+	r.ledger.BeginStop()
+	r.sockets.Load().Close()
+	grace, cancel := context.WithTimeout(r.outputGone, r.cfg.ShutdownTimeout)
+	defer cancel()
+	r.stopTimers()
+	r.closeLastWindow(grace, r.windows.Stop())
+	err := r.gauges.save(true)
+	r.ledger.Drain(grace)
+	err = errors.Join(r.closeLedger(), err)
+	if r.stopped.Err() == nil {
+		err = errors.Join(fmt.Errorf("the output is closed: %w", context.Cause(r.outputGone)), err)
+	}
+	return err
+}
+
+func (r *run) closeLastWindow(patience context.Context, end window.End) {
+	r.warnings.report(true)
+	r.aggregator.StopHolding()
+	r.closeWindow(patience, end)
+}
+
+func (r *run) closeLedger() error {
+	r.stopDelivery()
+	r.stopPublishing()
+	return r.ledger.Close()
+}
+
+func (r *run) watchPods() error {
+	r.stopWatching, r.podsListed = func() {}, make(chan struct{})
+	if !r.cfg.Kubernetes.Enabled {
+		close(r.podsListed)
+		return nil
+	}
+	w, err := watch.New(r.cfg.Kubernetes, newPlainLog(r.log))
+	if err != nil {
+		return err
+	}
+	r.watch.Store(w)
+	r.stopWatching = inBackground(func(ctx context.Context) {
+		defer close(r.podsListed)
+		w.Run(ctx, pods.NewDirectory(r.clock, r.aggregator.SetPods))
+	})
+	return nil
+}
+
+func isFlagSet(name string) bool {
+	found := flag.Lookup(name)
+	return found != nil && found.Value.String() == "true"
+}
+
+func (r *run) openSpool(open func() error) error {
+	if isFlagSet("N") {
+		r.log.Warn("Publishing is off (-N), so the spool is left alone")
+		return nil
+	}
+	// Package cmd sets this key along with the console output that stands in for a missing one.
+	if fallback, _ := r.libbeat.Config.Output.Config().Bool("fallback", -1); fallback {
+		r.log.Warn("No output is configured, so documents go to the console and the spool is left alone")
+		return nil
+	}
+	if err := open(); err != nil {
+		return fmt.Errorf("cannot use the spool %w", err)
+	}
+	return nil
+}
+
+func (r *run) handlers() (handlers []listener.Handler) {
+	for _, worker := range r.aggregator.Workers() {
+		handlers = append(handlers, worker)
+	}
+	return handlers
+}
+
+func (r *run) hooks() listener.Hooks {
+	hooks := listener.Hooks{Pace: r.ledger.Pace}
+	if k := r.cfg.Kubernetes; k.Enabled && k.SocketOrigin {
+		hooks.PodOf = pods.NewProcesses("/proc", r.clock).PodUID
+	}
+	return hooks
+}
+
+func waitAtMost(limit time.Duration, done <-chan struct{}) {
+	select {
+	case <-done:
+	case <-time.After(limit):
+	}
+}

@@ -1,0 +1,75 @@
+package cmd
+
+import (
+	"errors"
+	"flag"
+	"os"
+
+	"github.com/elastic/beats/v7/libbeat/beat"
+	agentconfig "github.com/elastic/elastic-agent-libs/config"
+	"github.com/elastic/elastic-agent-libs/paths"
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/statsdbeat/statsdbeat/internal/config"
+	"github.com/statsdbeat/statsdbeat/internal/handover"
+)
+
+// Package beater looks this flag up, as it does libbeat's.
+const awaitFlag = "await-predecessor"
+
+func runFlags() *pflag.FlagSet {
+	flag.Bool(awaitFlag, false, "With handover on, wait for a Beat that cannot hand over to be stopped, and pass the ready probe meanwhile")
+	flags := pflag.NewFlagSet("run", pflag.ContinueOnError)
+	flags.AddGoFlag(flag.Lookup(awaitFlag))
+	return flags
+}
+
+// launchDetour keeps libbeat from locking path.data and binding the HTTP port, which
+// it does before a Beat is even made. With handover on, package beater does both.
+type launchDetour struct {
+	// isRun is set for the one command that launches a Beat.
+	isRun bool
+	paths *paths.Path
+	// data is the true path.data while libbeat sees an empty folder.
+	data string
+}
+
+// begin runs when libbeat has read the config, and has found its paths and the Beat's identity.
+func (d *launchDetour) begin(info beat.Info, root *agentconfig.C) error {
+	if !d.isRun {
+		return nil
+	}
+	// The settings are checked before anything else, or a fault in them would be reported as the lock's.
+	section, _ := root.Child(name, -1)
+	if cfg, err := config.Load(section); err != nil || !cfg.Handover {
+		return err
+	}
+	empty, err := os.MkdirTemp(info.Paths.Data, ".launch-")
+	if err != nil {
+		return err
+	}
+	d.paths, d.data, info.Paths.Data = info.Paths, info.Paths.Data, empty
+	if http, err := root.Child("http", -1); err == nil && http.Enabled() {
+		return errors.Join(http.SetBool("enabled", -1, false), http.SetBool("handed_over", -1, true))
+	}
+	return nil
+}
+
+func (d *launchDetour) end() {
+	if d.paths != nil {
+		_ = os.RemoveAll(d.paths.Data) // it holds only libbeat's lock
+		d.paths.Data, d.paths = d.data, nil
+	}
+}
+
+func probeCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "probe ready|live",
+		Short: "Ask the Beat in this container whether it is ready, or alive",
+		Long: "For a Beat with handover on, whose HTTP port may be answered by its predecessor or its successor.\n" +
+			"The exit status is 0 for yes, and 1 for no.",
+		Args: cobra.MatchAll(cobra.ExactArgs(1), cobra.OnlyValidArgs), ValidArgs: []string{"ready", "live"},
+		RunE: func(_ *cobra.Command, args []string) error { return handover.Probe(args[0]) },
+	}
+}

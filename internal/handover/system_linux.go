@@ -1,0 +1,73 @@
+package handover
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"path/filepath"
+
+	"golang.org/x/sys/unix"
+)
+
+// tryLock returns nil if another holds the lock. The lock is the open file's, and so goes along with its copies.
+func tryLock(path string) (*os.File, error) {
+	file, err := os.OpenFile(filepath.Clean(path), os.O_CREATE|os.O_RDONLY, 0o600)
+	if err != nil {
+		return nil, err
+	}
+	err = unix.Flock(int(file.Fd()), unix.LOCK_EX|unix.LOCK_NB)
+	// libbeat removes the file as it lets go, and a lock on that one would keep nobody out.
+	held, heldErr := file.Stat()
+	named, namedErr := os.Stat(path)
+	if err == nil && heldErr == nil && namedErr == nil && os.SameFile(held, named) {
+		return file, nil
+	}
+	if errors.Is(err, unix.EWOULDBLOCK) {
+		err = nil
+	}
+	return nil, errors.Join(err, file.Close())
+}
+
+// checkPeer refuses any other user, root too.
+func checkPeer(conn *net.UnixConn) error {
+	raw, err := conn.SyscallConn()
+	if err != nil {
+		return err
+	}
+	var peer *unix.Ucred
+	controlErr := raw.Control(func(fd uintptr) { peer, err = unix.GetsockoptUcred(int(fd), unix.SOL_SOCKET, unix.SO_PEERCRED) })
+	if err = errors.Join(controlErr, err); err == nil && int(peer.Uid) != os.Geteuid() {
+		err = fmt.Errorf("only its own user may: the other side is user %d, and this one is %d", peer.Uid, os.Geteuid())
+	}
+	return err
+}
+
+func writePacket(conn *net.UnixConn, packet []byte, file *os.File) (err error) {
+	if file == nil {
+		_, err = conn.Write(packet)
+		return err
+	}
+	// Not by Fd, which may make a socket block, for all its copies.
+	raw, err := file.SyscallConn()
+	if err != nil {
+		return err
+	}
+	controlErr := raw.Control(func(fd uintptr) { _, _, err = conn.WriteMsgUnix(packet, unix.UnixRights(int(fd)), nil) })
+	return errors.Join(controlErr, err)
+}
+
+func readPacket(conn *net.UnixConn, packet []byte) (size int, file *os.File, err error) {
+	control := make([]byte, unix.CmsgLen(4))
+	size, controlSize, _, _, err := conn.ReadMsgUnix(packet, control)
+	if err != nil {
+		return 0, nil, err
+	}
+	// Either step fails only for a packet without a descriptor.
+	if messages, _ := unix.ParseSocketControlMessage(control[:controlSize]); len(messages) > 0 {
+		if fds, _ := unix.ParseUnixRights(&messages[0]); len(fds) > 0 {
+			file = os.NewFile(uintptr(fds[0]), "handed over")
+		}
+	}
+	return size, file, nil
+}

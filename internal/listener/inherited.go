@@ -1,0 +1,150 @@
+package listener
+
+import (
+	"context"
+	"errors"
+	"io"
+	"net"
+	"net/netip"
+	"os"
+	"slices"
+	"strings"
+	"syscall"
+
+	"github.com/statsdbeat/statsdbeat/internal/config"
+)
+
+// Inherited holds sockets that another process bound. What is queued in them is not lost with that process.
+type Inherited struct {
+	sockets []openSocket
+	// FromSystemd marks sockets that outlive this process too.
+	FromSystemd bool
+}
+
+// openSocket is a *net.UDPConn, a *net.UnixConn or an acceptor.
+type openSocket struct {
+	address config.Address
+	handle  socketHandle
+}
+
+type socketHandle interface {
+	syscall.Conn
+	io.Closer
+}
+
+// Inherit takes over files, and closes them. It passes over any that is no socket.
+func Inherit(files []*os.File) *Inherited {
+	inherited := &Inherited{}
+	for _, file := range files {
+		if handle, local := openFile(file); handle != nil {
+			// A unix socket keeps the name under which it was bound.
+			address := config.Address{Network: local.Network(), Address: strings.TrimSuffix(local.String(), stagedSuffix)}
+			inherited.sockets = append(inherited.sockets, openSocket{address, handle})
+		}
+		_ = file.Close()
+	}
+	return inherited
+}
+
+func openFile(file *os.File) (socketHandle, net.Addr) {
+	if conn, err := net.FilePacketConn(file); err == nil {
+		if handle, ok := conn.(socketHandle); ok && conn.LocalAddr().Network() != "unix" {
+			return handle, conn.LocalAddr()
+		}
+		_ = conn.Close()
+	}
+	if listener, err := net.FileListener(file); err == nil {
+		if handle, ok := listener.(socketHandle); ok {
+			return handle, listener.Addr()
+		}
+	}
+	return nil, nil
+}
+
+// Close closes the sockets that nobody has taken.
+func (in *Inherited) Close() {
+	for _, left := range in.take(func(config.Address) bool { return true }) {
+		_ = left.handle.Close()
+	}
+}
+
+func (in *Inherited) take(wanted func(config.Address) bool) (taken []openSocket) {
+	in.sockets = slices.DeleteFunc(in.sockets, func(s openSocket) bool {
+		if wanted(s.address) {
+			taken = append(taken, s)
+			return true
+		}
+		return false
+	})
+	return taken
+}
+
+func ipOf(address config.Address) netip.AddrPort {
+	parsed, _ := netip.ParseAddrPort(address.Address) // a unix socket has none
+	return netip.AddrPortFrom(parsed.Addr().Unmap(), parsed.Port())
+}
+
+func isWildcard(ip netip.Addr) bool { return !ip.IsValid() || ip.IsUnspecified() }
+
+// openIP returns the inherited sockets of an address, or else a new one. Port 0 stands for any.
+func (in *Inherited) openIP(network string, want netip.AddrPort) (sockets []openSocket, areInherited bool, err error) {
+	ip, port := want.Addr().Unmap(), want.Port()
+	sockets = in.take(func(address config.Address) bool {
+		has := ipOf(address)
+		isSame := address.Network == network && (has.Addr() == ip || isWildcard(ip) && isWildcard(has.Addr())) && (port == 0 || port == has.Port())
+		if isSame {
+			port = has.Port()
+		}
+		return isSame
+	})
+	if sockets != nil {
+		return sockets, true, nil
+	}
+
+	// An inherited socket may overlap, as 127.0.0.1 does with 0.0.0.0, and cannot be closed first.
+	var overlapping []syscall.Conn
+	for _, other := range in.sockets {
+		if has := ipOf(other.address); other.address.Network == network && has.Port() == port && (isWildcard(ip) || isWildcard(has.Addr())) {
+			overlapping = append(overlapping, other.handle)
+		}
+	}
+	var binder net.ListenConfig
+	if overlapping != nil {
+		binder.Control = func(_, _ string, raw syscall.RawConn) error { return allowOverlap(network, true, raw, overlapping) }
+	}
+	created, err := listenIP(binder, network, want)
+	if err == nil && overlapping != nil {
+		raw, rawErr := created.handle.SyscallConn()
+		err = errors.Join(rawErr, allowOverlap(network, false, raw, overlapping))
+	}
+	return []openSocket{created}, false, err
+}
+
+func listenIP(binder net.ListenConfig, network string, at netip.AddrPort) (openSocket, error) {
+	address := net.TCPAddrFromAddrPort(at).String()
+	if network == "tcp" {
+		listener, err := binder.Listen(context.Background(), network, address)
+		if err != nil {
+			return openSocket{}, err
+		}
+		return openSocket{config.Address{Network: network, Address: listener.Addr().String()}, listener.(*net.TCPListener)}, nil //nolint:forcetypeassert // what "tcp" gives
+	}
+	conn, err := binder.ListenPacket(context.Background(), network, address)
+	if err != nil {
+		return openSocket{}, err
+	}
+	return openSocket{config.Address{Network: network, Address: conn.LocalAddr().String()}, conn.(*net.UDPConn)}, nil //nolint:forcetypeassert // what "udp" gives
+}
+
+// ListenTCP returns the inherited listener of an address, or else a new one.
+func (in *Inherited) ListenTCP(address string) (*net.TCPListener, error) {
+	resolved, err := net.ResolveTCPAddr("tcp", address)
+	if err != nil {
+		return nil, err
+	}
+	sockets, _, err := in.openIP("tcp", resolved.AddrPort())
+	if err != nil {
+		return nil, err
+	}
+	return sockets[0].handle.(*net.TCPListener), nil //nolint:forcetypeassert // what "tcp" gives
+}
