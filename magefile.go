@@ -81,16 +81,30 @@ func Elasticsearch() error {
 // Outputs tests outages and restarts on Kafka, Redis and Logstash's parser. It needs Java 21 or later, Maven and redis-server.
 func Outputs() error { return integration("outputs", external.Kafka, external.Lumberjack) }
 
-// Container floods the image under a real memory limit. It needs root, podman and runc.
+// Container runs the image as the DaemonSet does, and floods it under a real memory limit. It needs root, podman and runc.
 func Container() error {
 	mg.Deps(Image)
 	return integration("container")
 }
 
+// Systemd installs, upgrades and restarts the .deb under systemd. It needs root, systemd-nspawn and debootstrap.
+func Systemd() error {
+	mg.Deps(Package)
+	return integration("systemd", external.Debian)
+}
+
+// Arm64 has the arm64 binary take a line. It needs qemu-aarch64-static.
+func Arm64() error {
+	if err := goRun("-C tools run ./release -root .. -version " + version.Number + " package linux/arm64"); err != nil {
+		return err
+	}
+	return integration("arm64")
+}
+
 // API fails if the exported Go API differs from the first release's, by a break or by an addition.
 func API() error { return integration("api") }
 
-// Kubernetes tests the manifests against a stand-in API server.
+// Kubernetes tests the manifests and the chart against a stand-in API server. It needs root, Python and promtool.
 func Kubernetes() error { return integration("kubernetes") }
 
 // Live tests the live page. It needs Chromium.

@@ -17,6 +17,7 @@ contents:
   - {src: README.md, dst: /usr/share/doc/statsdbeat/README.md}
   - {src: LICENSE, dst: /usr/share/doc/statsdbeat/copyright}
   - {src: deploy/deb/statsdbeat.service, dst: /lib/systemd/system/statsdbeat.service}
+  - {src: deploy/deb/statsdbeat.socket, dst: /lib/systemd/system/statsdbeat.socket}
 scripts:
   postinstall: deploy/deb/postinstall.sh
   preremove: deploy/deb/preremove.sh

@@ -9,9 +9,9 @@ spec:
   updateStrategy:
     type: RollingUpdate
     rollingUpdate:
-      # No surge: the old pod must let go of the spool before the new one starts.
-      maxSurge: 0
-      maxUnavailable: 10%
+      # The new pod starts beside the old one, and takes over from it.
+      maxSurge: 1
+      maxUnavailable: 0
   template:
     metadata:
       labels:
@@ -40,8 +40,11 @@ spec:
       containers:
         - name: statsdbeat
           image: statsdbeat
-          args: [run]
+          # A Beat that cannot hand over, as 0.1.0 cannot, is stopped only once this one is ready.
+          args: [run, --await-predecessor]
           env:
+            - name: POD_UID
+              valueFrom: {fieldRef: {fieldPath: metadata.uid}}
             - name: NODE_NAME
               valueFrom: {fieldRef: {fieldPath: spec.nodeName}}
             - name: NODE_IP
@@ -52,24 +55,25 @@ spec:
               valueFrom: {secretKeyRef: {name: statsdbeat, key: api_key}}
             - name: ES_CA_FINGERPRINT
               valueFrom: {secretKeyRef: {name: statsdbeat, key: ca_fingerprint, optional: true}}
-          ports:
-            - {name: statsd, containerPort: 8125, protocol: UDP}
-            - {name: http, containerPort: 5066}
+          # Ports 8125 (UDP) and 5066 are not declared: on the host's network that would keep the new pod from being scheduled.
           # From docs/performance.md. There is no CPU limit: a throttled reader drops datagrams.
           resources:
             requests: {cpu: 100m, memory: 192Mi}
             limits: {memory: 512Mi}
+          # Not by HTTP, where the old pod would answer for the new.
           startupProbe:
-            httpGet: {path: /readyz, port: http}
+            exec: {command: [/usr/bin/statsdbeat, probe, ready]}
             periodSeconds: 2
+            timeoutSeconds: 10
             failureThreshold: 150
           readinessProbe:
-            httpGet: {path: /readyz, port: http}
-            timeoutSeconds: 5
+            exec: {command: [/usr/bin/statsdbeat, probe, ready]}
+            periodSeconds: 30
+            timeoutSeconds: 10
           livenessProbe:
-            httpGet: {path: /healthz, port: http}
-            timeoutSeconds: 5
-            failureThreshold: 6
+            exec: {command: [/usr/bin/statsdbeat, probe, live]}
+            periodSeconds: 30
+            timeoutSeconds: 10
           securityContext:
             readOnlyRootFilesystem: true
             allowPrivilegeEscalation: false

@@ -7,6 +7,7 @@ statsdbeat:
     - unix:///run/statsdbeat/statsd-stream.sock
   source_ip: true
   kubernetes.enabled: true
+  handover: true
   shutdown_timeout: 10s
   # The HTTP port is open to the cluster, and the page shows metrics' names and values.
   live: false

@@ -41,7 +41,9 @@ var (
 	Kafka = Software{"kafka", "kafka.xml", []string{"mvn -q -B -f kafka.xml dependency:copy-dependencies -DoutputDirectory={dir}"}}
 	// Lumberjack is a fork of Logstash's own parser of the Beats protocol. It needs Java 21 or later.
 	Lumberjack = Software{"lumberjack", "lumberjack.xml", []string{"mvn -q -B -f lumberjack.xml dependency:copy-dependencies -DoutputDirectory={dir}"}}
-	Exporter   = Software{"statsd_exporter", "", []string{"go install github.com/prometheus/statsd_exporter@v0.31.0"}}
+	// Debian comes from the machine's own mirror. It needs root.
+	Debian   = Software{"debian", "debian.sh", []string{"sh debian.sh"}}
+	Exporter = Software{"statsd_exporter", "", []string{"go install github.com/prometheus/statsd_exporter@v0.31.0"}}
 )
 
 const doneMarker = ".installed"

@@ -6,7 +6,6 @@ package kubernetes
 import (
 	"os/exec"
 	"path/filepath"
-	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -94,7 +93,9 @@ func TestManifests(t *testing.T) {
 	require.Equal(t, "statsdbeat:"+version.Number, container.Image)
 
 	require.NotNil(t, volumeAt(t, pod, "/var/lib/statsdbeat").HostPath, "the spool must outlive the pod")
-	require.Equal(t, "0", daemonSet.Spec.UpdateStrategy.RollingUpdate.MaxSurge.String())
+	update := daemonSet.Spec.UpdateStrategy.RollingUpdate
+	require.Equal(t, []string{"1", "0", "true"}, []string{update.MaxSurge.String(), update.MaxUnavailable.String(), setting("statsdbeat.handover")})
+	require.Empty(t, container.Ports, "a declared port on the host's network keeps the second pod from being scheduled")
 	shutdown, err := time.ParseDuration(setting("statsdbeat.shutdown_timeout"))
 	require.NoError(t, err)
 	require.GreaterOrEqual(t, time.Duration(*pod.TerminationGracePeriodSeconds)*time.Second, shutdown+10*time.Second)
@@ -103,9 +104,9 @@ func TestManifests(t *testing.T) {
 	require.True(t, *security.ReadOnlyRootFilesystem && !*security.AllowPrivilegeEscalation)
 	require.Equal(t, &corev1.Capabilities{Drop: []corev1.Capability{"ALL"}}, security.Capabilities)
 	for _, probe := range []*corev1.Probe{container.StartupProbe, container.ReadinessProbe, container.LivenessProbe} {
-		require.Contains(t, container.Ports, corev1.ContainerPort{Name: probe.HTTPGet.Port.StrVal, ContainerPort: 5066})
+		require.Nil(t, probe.HTTPGet, "the old pod would answer it")
 	}
-	require.Equal(t, strconv.Itoa(5066), setting("http.port"))
+	require.Equal(t, daemonSet.Spec.Template.Annotations["prometheus.io/port"], setting("http.port"))
 
 	require.Positive(t, container.Resources.Limits.Memory().Value(), "limits.max_memory follows it")
 	require.Equal(t, volumeAt(t, pod, "/run/statsdbeat").HostPath, volumeAt(t, example(t, "unix.yaml").Spec, "/run/statsdbeat").HostPath)

@@ -22,26 +22,6 @@ import (
 	"github.com/statsdbeat/statsdbeat/tests/harness"
 )
 
-// environment resolves a container's variables as the kubelet does. known has field paths and "secret/key" names.
-func environment(container corev1.Container, known map[string]string) map[string]string {
-	variables := map[string]string{}
-	for _, variable := range container.Env {
-		value, found := variable.Value, true
-		for name, earlier := range variables {
-			value = strings.ReplaceAll(value, "$("+name+")", earlier)
-		}
-		if from := variable.ValueFrom; from != nil && from.FieldRef != nil {
-			value, found = known[from.FieldRef.FieldPath]
-		} else if from != nil {
-			value, found = known[from.SecretKeyRef.Name+"/"+from.SecretKeyRef.Key]
-		}
-		if found {
-			variables[variable.Name] = value
-		}
-	}
-	return variables
-}
-
 // commandOf makes a container's process, with its paths and addresses moved.
 func commandOf(entrypoint []string, container corev1.Container, known map[string]string, moved *strings.Replacer) *exec.Cmd {
 	line := slices.Concat(entrypoint, container.Command, container.Args)
@@ -50,7 +30,7 @@ func commandOf(entrypoint []string, container corev1.Container, known map[string
 	}
 	command := exec.Command(line[0], line[1:]...)
 	command.Env = []string{"PATH=" + os.Getenv("PATH")}
-	for name, value := range environment(container, known) {
+	for name, value := range harness.Environment(container, known) {
 		command.Env = append(command.Env, name+"="+moved.Replace(value))
 	}
 	return command
@@ -99,10 +79,7 @@ func TestDaemonSetNamesTheSendersPod(t *testing.T) {
 		sender.Kill()
 	}
 	beat.Send("stranger:1|c|e:pu-unknown")
-	for path, want := range map[string]int{
-		container.StartupProbe.HTTPGet.Path: http.StatusOK, container.ReadinessProbe.HTTPGet.Path: http.StatusOK,
-		container.LivenessProbe.HTTPGet.Path: http.StatusOK, "/metrics": http.StatusOK, "/live": http.StatusNotFound,
-	} {
+	for path, want := range map[string]int{"/readyz": http.StatusOK, "/metrics": http.StatusOK, "/live": http.StatusNotFound} {
 		status, _ := beat.Get(path)
 		require.Equal(t, want, status, path)
 	}

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"runtime/debug"
 	"sync/atomic"
 	"time"
 
@@ -110,6 +111,7 @@ func (w *Watch) Run(ctx context.Context, directory *pods.Directory) {
 
 	if cache.WaitForCacheSync(ctx.Done(), handler.HasSynced) {
 		directory.Listed()
+		debug.FreeOSMemory() // the whole pods of the list, which a quiet Beat would hold for minutes
 		w.log.Info(fmt.Sprintf("Watching the pods of node %q", w.node))
 	}
 }
