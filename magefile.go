@@ -67,7 +67,7 @@ func Lint() error {
 
 // Clients tests against real clients and Etsy's server. It needs Node.js, Python, Java and Maven.
 func Clients() error {
-	return integration("clients", external.Node, external.Python, external.Java)
+	return integration("clients", external.Node, external.Python, external.Java, external.Exporter)
 }
 
 // Elasticsearch tests against a real server. It needs Java 17 or later, Maven and unzip.

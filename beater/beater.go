@@ -19,8 +19,10 @@ import (
 	"github.com/statsdbeat/statsdbeat/internal/aggregate"
 	"github.com/statsdbeat/statsdbeat/internal/clock"
 	"github.com/statsdbeat/statsdbeat/internal/config"
+	"github.com/statsdbeat/statsdbeat/internal/forward"
 	"github.com/statsdbeat/statsdbeat/internal/ledger"
 	"github.com/statsdbeat/statsdbeat/internal/listener"
+	"github.com/statsdbeat/statsdbeat/internal/mapping"
 	"github.com/statsdbeat/statsdbeat/internal/memory"
 	"github.com/statsdbeat/statsdbeat/internal/pods/watch"
 	"github.com/statsdbeat/statsdbeat/internal/record"
@@ -46,6 +48,7 @@ type statsdbeat struct {
 	clock     clock.Clock
 
 	rejects    *reject.Log
+	forwarder  *forward.Forwarder
 	aggregator *aggregate.Aggregator
 	sealer     *ledger.Sealer
 	ledger     *ledger.Ledger
@@ -68,10 +71,19 @@ func New(b *beat.Beat, section *agentconfig.C) (beat.Beater, error) {
 	if err = cmp.Or(err, checkQueue(b, cfg)); err != nil {
 		return nil, err
 	}
+	if err := mapping.LoadInto(&cfg, func(path string) string { return b.Info.Paths.Resolve(paths.Config, path) }); err != nil {
+		return nil, err
+	}
 	cfg.Spool.Path = b.Info.Paths.Resolve(paths.Data, cfg.Spool.Path)
 	cfg.Limits.MaxMemory = memory.Limit(cfg.Limits.MaxMemory)
 
 	s := &statsdbeat{cfg: cfg, log: b.Info.Logger.Named("statsdbeat"), clock: clock.System{}, rejects: reject.NewLog()}
+	for _, warning := range cfg.Warnings {
+		s.log.Warn(warning)
+	}
+	if s.forwarder, err = forward.New(cfg, newPlainLog(s.log)); err != nil {
+		return nil, err
+	}
 	s.stopped, s.stop = context.WithCancel(context.Background())
 	s.outputGone, s.loseOutput = context.WithCancelCause(context.Background())
 	s.ledger = ledger.New(cfg, newPlainLog(s.log), s.clock)

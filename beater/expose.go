@@ -42,6 +42,7 @@ func (s *statsdbeat) snapshot() status.Snapshot {
 		snapshot.WatchIsConnected, snapshot.WatchErrors = w.Stats()
 	}
 	// In the order that data flows, so that what one stage has counted, the next has too.
+	snapshot.Forward = s.forwarder.Stats()
 	snapshot.Lines = s.aggregator.Stats()
 	snapshot.Rejected, snapshot.ByReason = s.rejects.Counts()
 	snapshot.Ledger = s.ledger.Stats()

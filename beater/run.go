@@ -58,6 +58,7 @@ func (s *statsdbeat) Run(b *beat.Beat) error {
 		return err
 	}
 	defer r.stopWatching()
+	defer inBackground(s.forwarder.Run)()
 	var err error
 	if r.publisher, err = connect(b, s.ledger, s.loseOutput); err != nil {
 		return err
@@ -204,7 +205,7 @@ func (r *run) openSpool(open func() error) error {
 
 func (r *run) handlers() (handlers []listener.Handler) {
 	for _, worker := range r.aggregator.Workers() {
-		handlers = append(handlers, worker)
+		handlers = append(handlers, r.forwarder.Before(worker))
 	}
 	return handlers
 }

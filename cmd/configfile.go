@@ -9,6 +9,8 @@ import (
 
 	"github.com/elastic/beats/v7/libbeat/cfgfile"
 	agentconfig "github.com/elastic/elastic-agent-libs/config"
+
+	"github.com/statsdbeat/statsdbeat/internal/yamlcheck"
 )
 
 const strictPermsFlag = "strict.perms"
@@ -44,6 +46,29 @@ func (f *configFile) choose(named bool) error {
 		return nil
 	}
 	return f.useNone()
+}
+
+// check comes before libbeat reads the files, since its errors name neither a cause nor a mend, and some faults are no error to it.
+func (f *configFile) check() error {
+	named, isList := flag.Lookup("c").Value.(*agentconfig.StringsFlag)
+	if !isList || f.strictPerms != "" {
+		return nil
+	}
+	for _, path := range named.List() {
+		if !filepath.IsAbs(path) {
+			path = filepath.Join(cfgfile.GetPathConfig(), path)
+		}
+		// A pipe can be read only once. libbeat reports a file that cannot be read.
+		if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() {
+			continue
+		}
+		if content, err := os.ReadFile(filepath.Clean(path)); err == nil {
+			if err := yamlcheck.CheckBeatConfig(path, content); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
 }
 
 // useNone points libbeat at the null device. That is world-writable, so the permission check is off until it has been read.

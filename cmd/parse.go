@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/elastic/beats/v7/libbeat/cmd/instance"
+	"github.com/elastic/elastic-agent-libs/paths"
 	"github.com/spf13/cobra"
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
@@ -20,6 +21,7 @@ import (
 	"github.com/statsdbeat/statsdbeat/internal/clock"
 	"github.com/statsdbeat/statsdbeat/internal/config"
 	"github.com/statsdbeat/statsdbeat/internal/listener"
+	"github.com/statsdbeat/statsdbeat/internal/mapping"
 	"github.com/statsdbeat/statsdbeat/internal/record"
 	"github.com/statsdbeat/statsdbeat/internal/reject"
 	"github.com/statsdbeat/statsdbeat/internal/window"
@@ -33,14 +35,20 @@ func parseCommand(settings instance.Settings) *cobra.Command {
 	return &cobra.Command{
 		Use:   "parse [line...]",
 		Short: "Show what StatsD lines become, or why they are rejected",
-		Long: "Reads lines from the arguments, or else from standard input, under the current settings and rules.\n" +
+		Long: "Reads lines from the arguments, or else from standard input, under the current settings, rules and mapping file.\n" +
 			"Each line's documents go to standard output as JSON, as if the line were alone in its window.\n" +
 			"Rejected and ignored lines are explained on standard error. The exit status is 1 if any line is rejected.",
 		Example: `  statsdbeat parse 'login.time:320|ms|#env:prod'` + "\n" + `  statsdbeat parse < lines.txt`,
 		RunE: func(command *cobra.Command, args []string) error {
-			cfg, _, err := loadConfig(settings)
+			cfg, b, err := loadConfig(settings)
+			if err == nil {
+				err = mapping.LoadInto(&cfg, func(path string) string { return b.Info.Paths.Resolve(paths.Config, path) })
+			}
 			if err != nil {
 				return err
+			}
+			for _, warning := range cfg.Warnings {
+				command.PrintErrln("warning: " + warning)
 			}
 			input := command.InOrStdin()
 			if len(args) > 0 {

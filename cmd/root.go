@@ -3,6 +3,7 @@ package cmd
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/elastic/beats/v7/libbeat/beat"
 	libbeatcmd "github.com/elastic/beats/v7/libbeat/cmd"
@@ -53,7 +54,14 @@ func Execute(shippedConfig []byte) error {
 	root.PersistentPreRunE = func(command *cobra.Command, _ []string) error {
 		command.SilenceUsage = true // the arguments were fine, or this would not run
 		detour.isRun = command == root.RunCmd || command == &root.Command
-		return file.choose(root.PersistentFlags().Changed("c"))
+		if err := file.choose(root.PersistentFlags().Changed("c")); err != nil {
+			return err
+		}
+		// These read no config, and a probe must not fail on a file that was edited after the start.
+		if slices.Contains([]string{"version", "help", "probe"}, command.Name()) || command.HasParent() && slices.Contains([]string{"probe", "completion"}, command.Parent().Name()) {
+			return nil
+		}
+		return file.check()
 	}
 	exportForCurrentStack(root.ExportCmd)
 	root.ExportCmd.AddCommand(socketUnitCommand(settings))

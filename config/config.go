@@ -69,7 +69,7 @@ type Gauges struct {
 type Rule struct {
 	// Pattern is the compiled "match" or "regex". It matches whole names, and its named groups become labels.
 	Pattern *regexp.Regexp
-	// Type narrows the rule; zero is every type.
+	// Type narrows the rule; zero is every type. Of a list, it is the first.
 	Type parser.Type
 	// Name is the new name, in which {x} stands for the group x. Empty keeps the name.
 	Name       string
@@ -124,7 +124,11 @@ func show(c inner.Config) Config {
 		shown.Listen = append(shown.Listen, Address(address))
 	}
 	for _, r := range c.Rules {
-		shown.Rules = append(shown.Rules, Rule{r.Pattern, r.Type, r.Name, r.Labels, r.DropLabels, r.Drop, Mode(r.Mode), r.Bins})
+		var firstType parser.Type
+		if len(r.Types) > 0 {
+			firstType = r.Types[0]
+		}
+		shown.Rules = append(shown.Rules, Rule{r.Pattern, firstType, r.Name, r.Labels, r.DropLabels, r.Drop, Mode(r.Mode), r.Bins})
 	}
 	return shown
 }

@@ -22,26 +22,33 @@ func (r *Rejection) Error() string { return r.Detail }
 var ErrLineTooLong = &Rejection{"line_too_long", "the line is longer than 64 KiB"}
 
 var (
-	errInvalidUTF8   = &Rejection{"bad_encoding", "the line is not valid UTF-8"}
-	errControl       = &Rejection{"bad_encoding", "the line holds a control character"}
-	errNoValue       = &Rejection{"bad_format", "there is no ':value' after the name; the form is name:value|type"}
-	errNoType        = &Rejection{"bad_format", "there is no '|type' after the value; the form is name:value|type"}
-	errEmptyName     = &Rejection{"bad_name", "the name is empty"}
-	errBucky3Name    = &Rejection{"bad_name", "a bucky3 name is a letter, then letters, digits or '_'"}
-	errNameTooLong   = &Rejection{"name_too_long", "the name is longer than 1,024 bytes"}
-	errUnknownType   = &Rejection{"bad_type", "the type is not one of c, g, ms, h, d, s, m"}
-	errNotNumber     = &Rejection{"bad_value", "the value is not a decimal number such as 12, -0.5 or 3e9"}
-	errTooLarge      = &Rejection{"bad_value", "the value's magnitude is above 1e100"}
-	errNegative      = &Rejection{"bad_value", "a timer or meter cannot be negative"}
-	errEmptyMember   = &Rejection{"bad_value", "the set member is empty"}
-	errRate          = &Rejection{"bad_rate", "the sample rate is not a number from 1e-9 to 1"}
-	errTimestamp     = &Rejection{"bad_timestamp", "the timestamp is not a positive whole number of Unix seconds before the year 10000"}
-	errTooManyTags   = &Rejection{"too_many_tags", "the line has more than 128 tags"}
-	errBucky3Tag     = &Rejection{"bad_tag", "a bucky3 tag is key=value, and its key is a letter, then letters, digits or '_'"}
-	errUnknownField  = &Rejection{"unknown_field", "the bucky3 dialect allows no unknown field"}
-	errEventHeader   = &Rejection{"bad_event", "an event starts with _e{titleBytes,textBytes}:"}
-	errEventLengths  = &Rejection{"bad_event", "the title and text do not have the lengths in bytes that the event declares"}
-	errServiceStatus = &Rejection{"bad_service_check", "a service check is _sc|name|status, with a status from 0 to 3"}
+	errInvalidUTF8    = &Rejection{"bad_encoding", "the line is not valid UTF-8; have the sender encode its text as UTF-8"}
+	errControl        = &Rejection{"bad_encoding", "the line holds a control character other than TAB; remove it from the name or tag"}
+	errCarriageReturn = &Rejection{"bad_encoding", "the line holds a CR outside a message; end each line with LF"}
+	errNoValue        = &Rejection{"bad_format", "there is no ':value' after the name; the form is name:value|type"}
+	errNoType         = &Rejection{"bad_format", "there is no '|type' after the value; the form is name:value|type"}
+	errEmptyName      = &Rejection{"bad_name", "the name is empty; the form is name:value|type"}
+	errBucky3Name     = &Rejection{"bad_name", "a bucky3 name is a letter, then letters, digits or '_'; dialect auto takes any name"}
+	errNameTooLong    = &Rejection{"name_too_long", "the name is longer than 1,024 bytes; move the part that varies into a tag"}
+	errUnknownType    = &Rejection{"bad_type", "the type is not one of c, g, kv, ms, h, d, s, m"}
+	errJoinedLines    = &Rejection{"bad_format", "another line seems to follow the type with no newline between; end each line with LF"}
+	errNotFinite      = &Rejection{"bad_value", "the value is NaN or infinite; have the sender leave such a sample out"}
+	errDecimalComma   = &Rejection{"bad_value", "the value has a comma; have the sender format numbers without its locale, as in 1234.5"}
+	errEmptyValue     = &Rejection{"bad_value", "the value is empty; the form is name:value|type"}
+	errColonInName    = &Rejection{"bad_value", "what follows the name's first colon is neither a value nor, having no letter, part of the name; send it as a tag, or replace the colon"}
+	errNotNumber      = &Rejection{"bad_value", "the value is not a decimal number such as 12, -0.5 or 3e9"}
+	errTooLarge       = &Rejection{"bad_value", "the value's magnitude is above 1e100"}
+	errNegativeMeter  = &Rejection{"bad_value", "a meter cannot be negative; send a counter"}
+	errNegativeTimer  = &Rejection{"bad_value", "a timer cannot be negative under dialect auto; the dialects dogstatsd and bucky3 take it, and any takes a negative histogram"}
+	errEmptyMember    = &Rejection{"bad_value", "the set member is empty"}
+	errRate           = &Rejection{"bad_rate", "the sample rate is not a number from 1e-9 to 1; send one sample in ten as @0.1"}
+	errTimestamp      = &Rejection{"bad_timestamp", "the timestamp is not a positive whole number of Unix seconds before the year 10000; divide milliseconds by 1000"}
+	errTooManyTags    = &Rejection{"too_many_tags", "the line has more than 128 tags"}
+	errBucky3Tag      = &Rejection{"bad_tag", "a bucky3 tag is key=value, and its key is a letter, then letters, digits or '_'; dialect auto takes any tag"}
+	errUnknownField   = &Rejection{"unknown_field", "the bucky3 dialect allows no unknown field; dialect auto skips it"}
+	errEventHeader    = &Rejection{"bad_event", "an event starts with _e{titleBytes,textBytes}:"}
+	errEventLengths   = &Rejection{"bad_event", `the title and text do not have the declared lengths, in bytes or in characters; a newline in them must be sent as \n, and the event must fit one datagram`}
+	errServiceStatus  = &Rejection{"bad_service_check", "a service check is _sc|name|status, with a status from 0 to 3"}
 )
 
 // Reasons lists every [Rejection.Reason] that Parse can give.

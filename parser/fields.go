@@ -17,8 +17,10 @@ func (p *Parser) readFields(text []byte, samples []Sample) (rest []byte, err err
 		text = text[1:]
 		var field []byte
 		switch {
+		case hasPrefix(text, ":") && !p.speaks(Bucky3):
+			return text, nil
 		case hasPrefix(text, "#"):
-			text, err = p.readTags(text[1:], ',')
+			text, err = p.readTags(text[1:], ',', inField)
 		case hasPrefix(text, "@"):
 			field, text = cutWord(text[1:])
 			err = setRate(samples, field)
@@ -29,7 +31,7 @@ func (p *Parser) readFields(text []byte, samples []Sample) (rest []byte, err err
 			}
 		default:
 			field, text = cutField(text)
-			if !p.readOrigin(field) && p.Dialect == Bucky3 {
+			if !p.readOrigin(field) && p.speaks(Bucky3) {
 				err = errUnknownField
 			}
 		}
@@ -38,14 +40,15 @@ func (p *Parser) readFields(text []byte, samples []Sample) (rest []byte, err err
 }
 
 func setRate(samples []Sample, text []byte) error {
-	rate, err := parseNumber(text)
+	if t := samples[0].Type; t == Gauge || t == Set {
+		return nil
+	}
+	rate, err := parseNumber(trimSpaces(text))
 	if err != nil || rate < minRate || rate > 1 {
 		return errRate
 	}
-	if t := samples[0].Type; t != Gauge && t != Set {
-		for i := range samples {
-			samples[i].Rate = rate
-		}
+	for i := range samples {
+		samples[i].Rate = rate
 	}
 	return nil
 }
@@ -73,8 +76,19 @@ func (p *Parser) readOrigin(field []byte) bool {
 	return true
 }
 
-// startsField reports whether text, which follows a pipe, opens a field of this kind of line.
-func (p *Parser) startsField(text []byte) bool {
+// endsTags reports whether text, which follows a pipe in the tags, opens a field: a known one,
+// or one of a later protocol version, which has a lower-case key and, unlike further tags, no comma.
+func (p *Parser) endsTags(text []byte) bool {
+	if hasPrefix(text, "@") || len(text) > 1 && text[0] == 'T' && isDigit(text[1]) || p.startsKnownField(text) {
+		return true
+	}
+	field, _ := cutField(text)
+	key, _, hasColon := cut(field, ':')
+	return hasColon && len(key) > 0 && !isDigit(key[0]) && len(bytes.TrimLeft(key, "abcdefghijklmnopqrstuvwxyz0123456789_")) == 0 && bytes.IndexByte(field, ',') < 0
+}
+
+// startsKnownField reports whether text, which follows a pipe, opens the tags or a field with a key of this kind of line.
+func (p *Parser) startsKnownField(text []byte) bool {
 	if hasPrefix(text, "#") || isOriginField(text) {
 		return true
 	}
@@ -87,6 +101,6 @@ func (p *Parser) startsField(text []byte) bool {
 	case ServiceCheck:
 		return text[1] == ':' && bytes.IndexByte([]byte("dhm"), text[0]) >= 0
 	default:
-		return text[0] == '@' || text[0] == 'T' && isDigit(text[1])
+		return false
 	}
 }

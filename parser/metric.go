@@ -1,14 +1,19 @@
 package parser
 
-import "bytes"
+import (
+	"bytes"
+
+	"github.com/statsdbeat/statsdbeat/internal/parseflag"
+)
 
 func (p *Parser) readMetric(text []byte) error {
-	head, rest, hasType := cut(text, '|')
-	if !hasType {
+	pipe := p.typePipe(text)
+	if pipe < 0 {
 		return p.readBareName(text)
 	}
-	sampleType, _, _ := readType(rest)
-	values, hasValues, err := p.readHead(head, sampleType == Set)
+	rest := text[pipe+1:]
+	sampleType, afterType, _ := readType(rest)
+	values, hasValues, err := p.readHead(text[:pipe], sampleType == Set)
 	if err != nil {
 		return err
 	}
@@ -19,10 +24,41 @@ func (p *Parser) readMetric(text []byte) error {
 		return err
 	}
 
-	splitHead, splitValue, _, ok := Split(text)
-	p.line.Templated = ok && len(p.line.Samples) == 1 && p.line.Timestamp == 0 &&
-		len(splitValue) == len(values) && !bytes.HasSuffix(splitHead, []byte{':'})
+	splitHead, splitValue, splitTail, ok := Split(text)
+	p.line.Templated = ok && len(p.line.Samples) == 1 && p.line.Timestamp == 0 && !isKeyValue(sampleType, rest, afterType) &&
+		len(splitTail) == len(text)-pipe && len(splitValue) == len(values) && !bytes.HasSuffix(splitHead, []byte{':'})
 	return nil
+}
+
+// typePipe finds the pipe before the first type, or -1 if there is no pipe. Those before it are part of
+// the name, an inline tag or a set's member. Where none fits, the likeliest is the one to report on.
+func (p *Parser) typePipe(text []byte) int {
+	first := bytes.IndexByte(text, '|')
+	if first < 0 || p.speaks(Bucky3) {
+		return first
+	}
+	likeliest, hasColon := first, false
+	for from, pipe := 0, first; pipe < len(text); {
+		colon := bytes.LastIndexByte(text[from:pipe], ':')
+		if colon >= 0 && !hasColon {
+			likeliest, hasColon = pipe, true
+		}
+		after := text[pipe+1:]
+		if _, _, err := readType(after); hasColon && err == nil || colon >= 0 && isNumber(text[from+colon+1:pipe]) {
+			return pipe
+		}
+		if hasPrefix(after, "#") || hasPrefix(after, "@") {
+			break
+		}
+		field, _ := cutField(after)
+		from, pipe = pipe+1, pipe+1+len(field)
+	}
+	return likeliest
+}
+
+// isKeyValue reports statsite's kv, a gauge whose sign is always part of its level.
+func isKeyValue(sampleType Type, fromType, afterType []byte) bool {
+	return sampleType == Gauge && len(fromType)-len(afterType) == len("kv")
 }
 
 func (p *Parser) readBareName(text []byte) error {
@@ -45,11 +81,16 @@ func (p *Parser) readSamplesAndFields(values, rest []byte) error {
 	for {
 		sampleType, afterType, err := readType(rest)
 		if err != nil {
-			return err
+			return typeFault(rest)
 		}
 		first := len(p.line.Samples)
 		if err := p.readValues(sampleType, values); err != nil {
 			return err
+		}
+		if isKeyValue(sampleType, rest, afterType) {
+			for i := range p.line.Samples[first:] {
+				p.line.Samples[first+i].Delta = false
+			}
 		}
 		if rest, err = p.readFields(afterType, p.line.Samples[first:]); err != nil || len(rest) == 0 {
 			return err
@@ -59,6 +100,17 @@ func (p *Parser) readSamplesAndFields(values, rest []byte) error {
 			return errNoType
 		}
 	}
+}
+
+// typeFault tells an unknown type from "a:1|cb:2|c".
+func typeFault(text []byte) error {
+	word, rest := cutWord(text)
+	value, after, _ := cut(bytes.TrimPrefix(rest, []byte{':'}), '|')
+	_, _, notFirst := readType(word[:min(1, len(word))])
+	if _, _, notSecond := readType(after); notFirst == nil && notSecond == nil && isNumber(value) {
+		return errJoinedLines
+	}
+	return errUnknownType
 }
 
 // cutWord splits text before its first pipe or colon.
@@ -75,6 +127,9 @@ func readType(text []byte) (sampleType Type, rest []byte, err error) {
 	code, rest := cutWord(text)
 	if len(code) == 2 && code[0]|0x20 == 'm' && code[1]|0x20 == 's' {
 		return Timer, rest, nil
+	}
+	if len(code) == 2 && code[0]|0x20 == 'k' && code[1]|0x20 == 'v' {
+		return Gauge, rest, nil
 	}
 	if len(code) == 1 {
 		switch code[0] | 0x20 {
@@ -97,7 +152,7 @@ func readType(text []byte) (sampleType Type, rest []byte, err error) {
 
 func (p *Parser) readValues(sampleType Type, values []byte) error {
 	if sampleType == Set {
-		if len(values) == 0 {
+		if values = trimSpaces(values); len(values) == 0 {
 			return errEmptyMember
 		}
 		p.line.Samples = append(p.line.Samples, Sample{Type: Set, Member: values, Rate: 1})
@@ -107,8 +162,12 @@ func (p *Parser) readValues(sampleType Type, values []byte) error {
 		var value []byte
 		value, values, more = cut(values, ':')
 		sample := Sample{Type: sampleType, Rate: 1}
+		value = trimSpaces(value)
 		if err := p.readNumber(&sample, value); err != nil {
-			return err
+			return valueFault(err, value, more)
+		}
+		if p.Dialect&parseflag.KeepText != 0 {
+			sample.Member = value
 		}
 		p.line.Samples = append(p.line.Samples, sample)
 	}
@@ -120,10 +179,13 @@ func (p *Parser) readNumber(sample *Sample, text []byte) error {
 	if err != nil {
 		return err
 	}
-	if value < 0 && (sample.Type == Timer || sample.Type == Meter) {
-		return errNegative
+	if value < 0 && sample.Type == Meter {
+		return errNegativeMeter
+	}
+	if value < 0 && sample.Type == Timer && p.speaks(Auto) {
+		return errNegativeTimer
 	}
 	sample.Value = value
-	sample.Delta = sample.Type == Gauge && p.Dialect != DogStatsD && signLength(text) > 0
+	sample.Delta = sample.Type == Gauge && !p.speaks(DogStatsD) && signLength(text) > 0
 	return nil
 }

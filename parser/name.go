@@ -2,12 +2,12 @@ package parser
 
 import "bytes"
 
-// readHead reads the name and inline tags from what stands before the first
+// readHead reads the name and inline tags from what stands before the type's
 // pipe, and returns the values that follow them.
 func (p *Parser) readHead(text []byte, isSet bool) (values []byte, hasValues bool, err error) {
-	end := p.nameEnd(text)
+	end := p.nameEnd(text, isSet)
 	name := text[:end]
-	if p.Dialect == Auto {
+	if p.speaks(Auto) {
 		if name, end, err = p.readInlineTags(text, end, isSet); err != nil {
 			return nil, false, err
 		}
@@ -27,7 +27,7 @@ func (p *Parser) setName(name []byte) error {
 		return errEmptyName
 	case len(name) > MaxNameBytes:
 		return errNameTooLong
-	case p.Dialect == Bucky3 && !isBucky3Identifier(name):
+	case p.speaks(Bucky3) && !isBucky3Identifier(name):
 		return errBucky3Name
 	}
 	p.line.Name = name
@@ -35,13 +35,33 @@ func (p *Parser) setName(name []byte) error {
 }
 
 // nameEnd finds the colon that starts the values, or else the end of text.
-func (p *Parser) nameEnd(text []byte) int {
+func (p *Parser) nameEnd(text []byte, isSet bool) int {
+	first := p.firstColon(text)
+	if isSet || first == len(text) || p.speaks(Bucky3) {
+		return first
+	}
+	next, _, more := cut(text[first+1:], ':')
+	if !more || !holdsLetter(next) || isMeantAsValue(next) {
+		return first
+	}
+	// Bad values stay among the values, and so are rejected.
+	end := bytes.LastIndexByte(text, ':')
+	for {
+		before := bytes.LastIndexByte(text[:end], ':')
+		if !isMeantAsValue(text[before+1 : end]) {
+			return end
+		}
+		end = before
+	}
+}
+
+func (p *Parser) firstColon(text []byte) int {
 	for i := 0; i < len(text); i++ {
 		if text[i] != ':' {
 			continue
 		}
 		// Ruby and Perl class names, as in Mail::Send.
-		if p.Dialect == Bucky3 || !hasPrefix(text[i:], "::") || !startsWithLetter(text[i+2:]) {
+		if p.speaks(Bucky3) || !hasPrefix(text[i:], "::") || !startsWithLetter(text[i+2:]) {
 			return i
 		}
 		i++
@@ -62,7 +82,7 @@ func (p *Parser) readInlineTags(text []byte, end int, isSet bool) (name []byte, 
 		return text[:end], end, nil
 	}
 	if text[start] == '[' {
-		return p.readBracketedTags(text, start, end)
+		return p.readBracketedTags(text, start, end, isSet)
 	}
 
 	separator := byte(',')
@@ -74,7 +94,7 @@ func (p *Parser) readInlineTags(text []byte, end int, isSet bool) (name []byte, 
 	} else if end < len(text) {
 		end = bytes.LastIndexByte(text, ':')
 	}
-	_, err = p.readTags(text[start+1:end], separator)
+	_, err = p.readTags(text[start+1:end], separator, inline)
 	return text[:start], end, err
 }
 
@@ -110,15 +130,15 @@ func memberStart(text []byte, colon int, separator byte) int {
 }
 
 // readBracketedTags reads SignalFx tags, which may stand anywhere in the name.
-func (p *Parser) readBracketedTags(text []byte, open, end int) (name []byte, newEnd int, err error) {
+func (p *Parser) readBracketedTags(text []byte, open, end int, isSet bool) (name []byte, newEnd int, err error) {
 	tags, after, closed := cut(text[open+1:], ']')
 	if !closed {
 		return text[:end], end, nil
 	}
-	if _, err := p.readTags(tags, ','); err != nil {
+	if _, err := p.readTags(tags, ',', inline); err != nil {
 		return nil, 0, err
 	}
-	suffix := after[:p.nameEnd(after)]
+	suffix := after[:p.nameEnd(after, isSet)]
 	from := len(p.rewritten)
 	p.rewritten = append(append(p.rewritten, text[:open]...), suffix...)
 	return p.rewritten[from:], len(text) - len(after) + len(suffix), nil

@@ -1,41 +1,12 @@
 package parser
 
-import "bytes"
-
 const maxServiceStatus = 3
-
-// readEvent reads _e{titleBytes,textBytes}:title|text|fields.
-func (p *Parser) readEvent(line []byte) error {
-	lengths, body, _ := cut(line[len("_e{"):], '}')
-	first, second, _ := cut(lengths, ',')
-	titleBytes, titleOK := parseWhole(first, MaxLineBytes)
-	textBytes, textOK := parseWhole(second, MaxLineBytes)
-	if !titleOK || !textOK || !hasPrefix(body, ":") {
-		return errEventHeader
-	}
-	body = body[1:]
-	end := int(titleBytes + 1 + textBytes)
-	if end > len(body) || body[titleBytes] != '|' {
-		return errEventLengths
-	}
-	fields := bytes.TrimRight(body[end:], " ")
-	if len(fields) > 0 && fields[0] != '|' {
-		return errEventLengths
-	}
-
-	if err := p.setName(p.unescapeMessage(body[:titleBytes], false)); err != nil {
-		return err
-	}
-	p.line.Samples = append(p.line.Samples, Sample{Type: Event, Rate: 1})
-	p.line.Notice.Message = p.unescapeMessage(body[titleBytes+1:end], false)
-	return p.readNoticeFields(fields)
-}
 
 // readServiceCheck reads _sc|name|status|fields.
 func (p *Parser) readServiceCheck(line []byte) error {
 	name, rest, _ := cut(line[len("_sc|"):], '|')
 	statusText, fields := cutField(rest)
-	status, ok := parseWhole(statusText, maxServiceStatus)
+	status, ok := parseWhole(trimSpaces(statusText), maxServiceStatus)
 	if !ok {
 		return errServiceStatus
 	}
@@ -51,7 +22,7 @@ func (p *Parser) readNoticeFields(text []byte) (err error) {
 		text = text[1:]
 		switch {
 		case hasPrefix(text, "#"):
-			text, err = p.readTags(text[1:], ',')
+			text, err = p.readTags(text[1:], ',', inField)
 		case hasPrefix(text, "m:") && p.line.Samples[0].Type == ServiceCheck:
 			text = p.readCheckMessage(text[len("m:"):])
 		default:
@@ -89,7 +60,7 @@ func (p *Parser) readNoticeField(field []byte) (err error) {
 // readCheckMessage reads up to the next known field: clients do not escape pipes in a message.
 func (p *Parser) readCheckMessage(text []byte) (rest []byte) {
 	end := 0
-	for end < len(text) && (text[end] != '|' || !p.startsField(text[end+1:])) {
+	for end < len(text) && (text[end] != '|' || !p.startsKnownField(text[end+1:])) {
 		end++
 	}
 	p.line.Notice.Message = p.unescapeMessage(text[:end], true)

@@ -1,6 +1,7 @@
 package parser
 
 import (
+	"bytes"
 	"math"
 	"strconv"
 	"unsafe"
@@ -100,4 +101,45 @@ func parseTimestamp(text []byte) (int64, error) {
 		return 0, errTimestamp
 	}
 	return seconds, nil
+}
+
+// isNumber reports a decimal number of any size.
+func isNumber(text []byte) bool {
+	_, err := parseNumber(trimSpaces(text))
+	return err != errNotNumber //nolint:errorlint // never wrapped
+}
+
+func isNotFinite(text []byte) bool {
+	word := text[signLength(text):]
+	return bytes.EqualFold(word, []byte("nan")) || bytes.EqualFold(word, []byte("inf")) || bytes.EqualFold(word, []byte("infinity")) || string(word) == "∞"
+}
+
+// isMeantAsValue reports a number, or what a sender may take for one: NaN, Inf, hex, "1,5", "1_000" or nothing.
+func isMeantAsValue(text []byte) bool {
+	text = trimSpaces(text)
+	unsigned := text[signLength(text):]
+	if hasPrefix(unsigned, "0x") || hasPrefix(unsigned, "0X") {
+		return len(bytes.TrimLeft(unsigned[2:], "0123456789abcdefABCDEF")) == 0
+	}
+	digits := bytes.TrimLeft(unsigned, "0123456789.,_")
+	isExponent := len(digits) < len(unsigned) && len(digits) > 1 && digits[0]|0x20 == 'e' && allDigits(digits[1+signLength(digits[1:]):])
+	return len(digits) == 0 || isExponent || isNotFinite(text)
+}
+
+// valueFault names the cause of an error from readNumber.
+func valueFault(err error, text []byte, moreFollow bool) error {
+	switch {
+	case err != errNotNumber: //nolint:errorlint // never wrapped
+		return err
+	case len(text) == 0 && !moreFollow:
+		return errEmptyValue
+	case isNotFinite(text):
+		return errNotFinite
+	case isMeantAsValue(text) && bytes.IndexByte(text, ',') >= 0:
+		return errDecimalComma
+	case moreFollow && !holdsLetter(text):
+		return errColonInName
+	default:
+		return err
+	}
 }

@@ -8,6 +8,8 @@ package parser
 import (
 	"bytes"
 	"slices"
+
+	"github.com/statsdbeat/statsdbeat/internal/parseflag"
 )
 
 // Limits on one line.
@@ -42,15 +44,15 @@ type Parser struct {
 // Parse reads one line, without its newline. The error is [ErrBlank],
 // [ErrIgnored] or a [*Rejection].
 func (p *Parser) Parse(input []byte) (*Line, error) {
-	padded := trimLine(input)
-	text := bytes.TrimRight(padded, " \t")
+	padded, text := trimLine(input)
 	if len(text) == 0 {
 		return nil, ErrBlank
 	}
 	if len(text) > MaxLineBytes {
 		return nil, ErrLineTooLong
 	}
-	if err := checkText(text); err != nil {
+	hasCarriageReturn, err := checkText(text)
+	if err != nil {
 		return nil, err
 	}
 
@@ -58,20 +60,26 @@ func (p *Parser) Parse(input []byte) (*Line, error) {
 	// Rewriting never lengthens text, so slices of this buffer stay in place.
 	p.rewritten = slices.Grow(p.rewritten[:0], len(padded))
 
-	var err error
 	isEvent, isCheck := hasPrefix(text, "_e{"), hasPrefix(text, "_sc|")
 	switch {
-	case (isEvent || isCheck) && p.Dialect == Bucky3:
+	case (isEvent || isCheck) && p.speaks(Bucky3):
 		err = ErrIgnored
 	case isEvent:
 		err = p.readEvent(padded)
 	case isCheck:
 		err = p.readServiceCheck(text)
+	case hasCarriageReturn:
+		err = errCarriageReturn
 	default:
 		err = p.readMetric(text)
+	}
+	if err == nil && hasCarriageReturn && bytes.Count(text, []byte{'\r'}) > bytes.Count(p.line.Notice.Message, []byte{'\r'}) {
+		err = errCarriageReturn
 	}
 	if err != nil {
 		return nil, err
 	}
 	return &p.line, nil
 }
+
+func (p *Parser) speaks(dialect Dialect) bool { return p.Dialect&^parseflag.KeepText == dialect }

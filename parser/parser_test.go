@@ -2,6 +2,7 @@ package parser
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
@@ -56,7 +57,9 @@ func outcome(p *Parser, input string) string {
 }
 
 // Each case is a line and what it says; "!" starts the reason for a rejection.
-var autoCases = [][2]string{
+var autoCases = slices.Concat(grammarCases, senderCases)
+
+var grammarCases = [][2]string{
 	{"a:1|c", "a counter=1"},
 	{"a:-2.5|C", "a counter=-2.5"},
 	{"a:+2|c", "a counter=2"},
@@ -107,8 +110,8 @@ var autoCases = [][2]string{
 	{`a:1|c|#k=v\`, `a counter=1 {k→v\}`},
 	{"a:1|c|#k=ls|wc|Top|@0.5", "a counter=1@0.5 {k→ls|wc|Top}"},
 	{"a:1|c|#k=v|T5", "a counter=1 {k→v} T5"},
-	{"a:1|c|#k:ls|wc", "a counter=1 {k→ls}"},
-	{"a:1|c|#k:v|#l:w||zz|", "a counter=1 {k→v} {l→w}"},
+	{"a:1|c|#k:ls|wc", "a counter=1 {k→ls|wc}"},
+	{"a:1|c|#k:v|#l:w|zz:1||zz|", "a counter=1 {k→v} {l→w}"},
 	{"a:1|c|card:high|e:it-true,pu-9,cn-x|T7|c:ci-ab,in-5", "a counter=1 container(ab) pod(9) T7"},
 	{"a:1|c|c:in-5", "a counter=1"},
 	{"a:1|ms|Tjunk", "a timer=1"},
@@ -144,12 +147,12 @@ var autoCases = [][2]string{
 	{"a:1|c|@1.01", "!bad_rate"},
 	{"a:1|c|T-1", "!bad_timestamp"},
 	{"a:1|g|T1700000000000", "!bad_timestamp"},
-	{"a\tb:1|c", "!bad_encoding"},
+	{"a\x1bb:1|c", "!bad_encoding"},
 	{"a\u0085:1|c", "!bad_encoding"},
 	{"a\xff:1|c", "!bad_encoding"},
 	{"_e{1}:a|b", "!bad_event"},
 	{"_e{1,1}:a|bc", "!bad_event"},
-	{"_e{1,1}:é|b", "!bad_event"},
+	{"_e{3,1}:é|b", "!bad_event"},
 	{"_e{99999999999999999999,1}:a|b", "!bad_event"},
 	{"_e{0,1}:|b", "!bad_name"},
 	{"_sc|db|4", "!bad_service_check"},
@@ -166,12 +169,18 @@ func TestParse(t *testing.T) {
 			{"a:-1|g", "a gauge=-1"},
 			{"a,k=v:1|c", "a,k=v counter=1"},
 			{"A::B:1|c", "A::B counter=1"},
-			{`a:1|c|#k=x\,y\n,l=p|q`, `a counter=1 {k→x\} {y\n} {l→p}`},
+			{`a:1|c|#k=x\,y\n,l=p|q`, `a counter=1 {k→x\} {y\n} {l→p|q}`},
+			{"a:-1:2|ms", "a timer=-1 timer=2"},
+			{"a|b.:id: 1|c|#k:x|y, #l:z", "a|b.:id counter=1 {k→x|y} {l→z}"},
 		}},
 		"bucky3": {Parser{Dialect: Bucky3}, [][2]string{
 			{"a_1:-1|g", "a_1 gauge=-1Δ"},
 			{`a:1|c|@0.5|#k=x\,\t\r\q|@0.1,l:\n,`, "a counter=1@0.5 {k→x,\t\rq|@0.1} {l→\n}"},
 			{"a:1|c|#", "a counter=1"},
+			{"a: -1 |ms", "a timer=-1"},
+			{"a:1|c|#k=x\ty", "a counter=1 {k→x\ty}"},
+			{"a:b:1|c", "!bad_value"},
+			{"a:1|c|#k=v, l=w", "!bad_tag"},
 			{"_a:1|c", "!bad_name"},
 			{"a,k=v:1|c", "!bad_name"},
 			{"a:1|c|#k=v,,", "!bad_tag"},

@@ -12,23 +12,30 @@ const (
 // checking anything else. A caller that remembers the head and tail of a
 // [Line.Templated] line can read its like with Split and [Parser.Value] alone.
 func Split(line []byte) (head, value, tail []byte, ok bool) {
-	pipe := bytes.IndexByte(line, '|')
 	if len(line) > maxSplitLine {
 		return nil, nil, nil, false
 	}
-	for colon := pipe - 1; colon >= 0 && pipe-colon <= maxSplitValue; colon-- {
-		if line[colon] == ':' {
-			return line[:colon], line[colon+1 : pipe], line[pipe:], true
+	// A pipe with no colon shortly before it is part of the name.
+	for from := 0; ; {
+		length := bytes.IndexByte(line[from:], '|')
+		if length < 0 {
+			return nil, nil, nil, false
 		}
+		pipe := from + length
+		for colon := pipe - 1; colon >= from && pipe-colon <= maxSplitValue; colon-- {
+			if line[colon] == ':' {
+				return line[:colon], line[colon+1 : pipe], line[pipe:], true
+			}
+		}
+		from = pipe + 1
 	}
-	return nil, nil, nil, false
 }
 
 // Value puts a value from [Split] into sample, whose Type and Rate are those of
 // the remembered line. If it reports false, the line needs [Parser.Parse].
 func (p *Parser) Value(sample *Sample, value []byte) bool {
 	if sample.Type != Set {
-		return p.readNumber(sample, value) == nil
+		return p.readNumber(sample, value) == nil || p.readNumber(sample, trimSpaces(value)) == nil
 	}
 	for _, c := range value {
 		// Anything else may be a fault, or change where inline tags end.

@@ -1,34 +1,50 @@
 package parser
 
-// tagSyntax says how one tag's value is read.
-type tagSyntax uint8
+import "bytes"
+
+// tagPlace is where tags stand: in a field of their own, or in the name.
+type tagPlace bool
 
 const (
-	literal      tagSyntax = iota // a pipe ends the tags; no escapes
-	commaEscapes                  // a pipe ends the tags; only the separator can be escaped
-	allEscapes                    // a pipe ends the tags only before a known field
-	toEndOfLine                   // all escapes; nothing ends the tags
+	inField tagPlace = false
+	inline  tagPlace = true
 )
 
-func (p *Parser) syntaxOf(delimiter byte) tagSyntax {
+// escapes says what a backslash in a tag can escape.
+type escapes uint8
+
+const (
+	nothing escapes = iota
+	comma
+	commaSpaceEquals
+	anything
+)
+
+// escapesOf takes the byte that ends the key.
+func (p *Parser) escapesOf(place tagPlace, delimiter byte) escapes {
 	switch {
-	case p.Dialect == DogStatsD:
-		return literal
-	case p.Dialect == Bucky3:
-		return toEndOfLine
-	case delimiter == '=':
-		return allEscapes
+	case place == inline:
+		return commaSpaceEquals
+	case p.speaks(DogStatsD):
+		return nothing
+	case p.speaks(Bucky3) || delimiter == '=':
+		return anything
 	default:
-		return commaEscapes
+		return comma
 	}
 }
 
 // readTags reads a list of tags and returns the text from the pipe that ends it.
-func (p *Parser) readTags(text []byte, separator byte) (rest []byte, err error) {
-	for len(text) > 0 {
+func (p *Parser) readTags(text []byte, separator byte, place tagPlace) (rest []byte, err error) {
+	for isFirst := true; len(text) > 0; isFirst = false {
+		if !p.speaks(Bucky3) {
+			if text = bytes.TrimLeft(text, " "); !isFirst && hasPrefix(text, "#") {
+				text = bytes.TrimLeft(text[1:], " ")
+			}
+		}
 		var tag Tag
-		tag, text = p.readTag(text, separator)
-		if p.Dialect == Bucky3 && (tag.Bare || !isBucky3Identifier(tag.Key)) {
+		tag, text = p.readTag(text, separator, place)
+		if p.speaks(Bucky3) && (tag.Bare || !isBucky3Identifier(tag.Key)) {
 			return nil, errBucky3Tag
 		}
 		if !tag.Bare || len(tag.Key) > 0 {
@@ -45,27 +61,27 @@ func (p *Parser) readTags(text []byte, separator byte) (rest []byte, err error) 
 	return text, nil
 }
 
-func (p *Parser) readTag(text []byte, separator byte) (tag Tag, rest []byte) {
-	for i, c := range text {
-		switch c {
-		case separator, '|':
-			return Tag{Key: text[:i], Bare: true}, text[i:]
-		case ':', '=':
-			value, rest := p.readTagValue(text[i+1:], separator, p.syntaxOf(c))
-			return Tag{Key: text[:i], Value: value}, rest
-		}
+func (p *Parser) readTag(text []byte, separator byte, place tagPlace) (tag Tag, rest []byte) {
+	keyEscapes := nothing
+	if place == inline {
+		keyEscapes = commaSpaceEquals
 	}
-	return Tag{Key: text, Bare: true}, nil
+	tag.Key, rest = p.readTagText(text, separator, place, keyEscapes, true)
+	if tag.Bare = len(rest) == 0 || rest[0] != ':' && rest[0] != '='; !tag.Bare {
+		tag.Value, rest = p.readTagText(rest[1:], separator, place, p.escapesOf(place, rest[0]), false)
+	}
+	return tag, rest
 }
 
-func (p *Parser) readTagValue(text []byte, separator byte, syntax tagSyntax) (value, rest []byte) {
+// readTagText reads a key or a value.
+func (p *Parser) readTagText(text []byte, separator byte, place tagPlace, allowed escapes, isKey bool) (read, rest []byte) {
 	end, escaped := 0, false
 	for ; end < len(text); end++ {
 		c := text[end]
-		if c == separator || c == '|' && p.pipeEndsTags(text[end+1:], syntax) {
+		if c == separator || isKey && (c == ':' || c == '=') || c == '|' && place == inField && !p.speaks(Bucky3) && p.endsTags(text[end+1:]) {
 			break
 		}
-		if c == '\\' && isEscape(text[end:], separator, syntax) {
+		if c == '\\' && isEscape(text[end:], allowed) {
 			escaped = true
 			end++
 		}
@@ -73,22 +89,28 @@ func (p *Parser) readTagValue(text []byte, separator byte, syntax tagSyntax) (va
 	if !escaped {
 		return text[:end], text[end:]
 	}
-	return p.unescapeTag(text[:end], separator, syntax), text[end:]
+	return p.unescapeTag(text[:end], allowed), text[end:]
 }
 
-func (p *Parser) pipeEndsTags(after []byte, syntax tagSyntax) bool {
-	return syntax < allEscapes || syntax == allEscapes && p.startsField(after)
+func isEscape(text []byte, allowed escapes) bool {
+	if len(text) < 2 || text[0] != '\\' {
+		return false
+	}
+	switch text[1] {
+	case ',':
+		return allowed >= comma
+	case ' ', '=':
+		return allowed >= commaSpaceEquals
+	default:
+		return allowed == anything
+	}
 }
 
-func isEscape(text []byte, separator byte, syntax tagSyntax) bool {
-	return len(text) > 1 && text[0] == '\\' && (syntax >= allEscapes || syntax == commaEscapes && text[1] == separator)
-}
-
-func (p *Parser) unescapeTag(text []byte, separator byte, syntax tagSyntax) []byte {
+func (p *Parser) unescapeTag(text []byte, allowed escapes) []byte {
 	from := len(p.rewritten)
 	for i := 0; i < len(text); i++ {
 		c := text[i]
-		if isEscape(text[i:], separator, syntax) {
+		if isEscape(text[i:], allowed) {
 			i++
 			switch c = text[i]; c {
 			case 'n':

@@ -2,44 +2,51 @@ package parser
 
 import (
 	"bytes"
+	"strings"
 	"unicode"
 	"unicode/utf8"
 )
 
 const byteOrderMark = "\xef\xbb\xbf"
 
-// trimLine removes what surrounds a line, except the spaces that may end an event's text.
-func trimLine(line []byte) []byte {
+// padding may follow a line.
+const padding = " \t\r\x00"
+
+// trimLine removes what surrounds a line. padded keeps the end, which may belong to an event's text.
+func trimLine(line []byte) (padded, text []byte) {
 	if hasPrefix(line, byteOrderMark) {
 		line = line[len(byteOrderMark):]
 	}
-	line = bytes.TrimLeft(line, " \t\r")
-	end := len(line)
-	for i := end - 1; i >= 0 && (line[i] == ' ' || line[i] == '\t' || line[i] == '\r' || line[i] == 0); i-- {
-		if line[i] != ' ' {
-			end = i
-		}
+	padded = bytes.TrimLeft(line, " \t\r")
+	end := len(padded)
+	for end > 0 && padded[end-1] <= ' ' && strings.IndexByte(padding, padded[end-1]) >= 0 {
+		end--
 	}
-	return line[:end]
+	return padded, padded[:end]
 }
 
-func checkText(text []byte) error {
+// checkText lets a CR pass, which is text in a message only.
+func checkText(text []byte) (hasCarriageReturn bool, err error) {
 	for i := 0; i < len(text); {
 		if c := text[i]; c >= ' ' && c <= '~' {
 			i++
 			continue
 		}
 		r, size := utf8.DecodeRune(text[i:])
-		if r == utf8.RuneError && size == 1 {
-			return errInvalidUTF8
-		}
-		if unicode.IsControl(r) {
-			return errControl
+		switch {
+		case r == utf8.RuneError && size == 1:
+			return false, errInvalidUTF8
+		case r == '\r':
+			hasCarriageReturn = true
+		case r != '\t' && unicode.IsControl(r):
+			return false, errControl
 		}
 		i += size
 	}
-	return nil
+	return hasCarriageReturn, nil
 }
+
+func trimSpaces(text []byte) []byte { return bytes.Trim(text, " ") }
 
 func hasPrefix(text []byte, prefix string) bool {
 	return len(text) >= len(prefix) && string(text[:len(prefix)]) == prefix
@@ -72,3 +79,5 @@ func isBucky3Identifier(text []byte) bool {
 	}
 	return true
 }
+
+func holdsLetter(text []byte) bool { return bytes.ContainsFunc(text, unicode.IsLetter) }

@@ -58,7 +58,7 @@ func (w *Worker) adopt(from *series, pod *pods.Pod) {
 	if w.ruled.PodUID = pod.UID; !a.cfg.SourceIP {
 		w.ruled.SourceIP = ""
 	}
-	r := request{id: &w.ruled, rule: from.rule, window: open, early: &w.early}
+	r := request{id: &w.ruled, treatment: from.treatment, window: open, early: &w.early}
 	if from.sent != nil {
 		w.sent.Decode(*from.sent)
 		w.sent.Origin, r.sent = w.ruled.Origin, &w.sent

@@ -14,6 +14,7 @@ import (
 	"github.com/statsdbeat/statsdbeat/internal/clock"
 	"github.com/statsdbeat/statsdbeat/internal/config"
 	"github.com/statsdbeat/statsdbeat/internal/memory"
+	"github.com/statsdbeat/statsdbeat/internal/parseflag"
 	"github.com/statsdbeat/statsdbeat/internal/pods"
 	"github.com/statsdbeat/statsdbeat/internal/record"
 	"github.com/statsdbeat/statsdbeat/internal/reject"
@@ -56,9 +57,9 @@ func New(cfg config.Config, workers int, c clock.Clock, emitNow Emit, rejects *r
 	for range workers {
 		w := &Worker{
 			aggregator: a,
-			parser:     parser.Parser{Dialect: cfg.Dialect, BareNames: cfg.BareNames},
+			parser:     parser.Parser{Dialect: cfg.Dialect | parseflag.KeepText, BareNames: cfg.BareNames},
 			known:      lineCache{maxBytes: 5 * eighth},
-			rules:      ruleCache{rules: cfg.Rules, maxBytes: min(eighth, maxRuleCacheBytes)},
+			rules:      newRuleCache(&a.cfg, min(eighth, maxRuleCacheBytes)),
 			summarizer: a.newSummarizer(),
 		}
 		w.known.reset()

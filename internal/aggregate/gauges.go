@@ -3,6 +3,7 @@ package aggregate
 import (
 	"iter"
 	"slices"
+	"time"
 
 	"github.com/statsdbeat/statsdbeat/internal/config"
 	"github.com/statsdbeat/statsdbeat/internal/record"
@@ -10,7 +11,8 @@ import (
 )
 
 // GaugeLevels yields a record for each gauge, in parts that are valid until the next. A record has the
-// identity as it was sent, the level, the time of the last sample, and a period if the level is repeated.
+// identity as it was sent, the level, the time of the last sample, a period if the level is repeated,
+// and, in place of a sample rate, the scale that it was taken under.
 // Small metrics come first: if not all can be saved or restored, a flood is what is left out.
 func (a *Aggregator) GaugeLevels() iter.Seq[[]byte] {
 	return func(yield func([]byte) bool) {
@@ -48,6 +50,9 @@ func (s *series) appendLevel(records []byte, openWindow, now int64) []byte {
 	if s.repeats {
 		m.Fields |= record.HasPeriod
 	}
+	if scale := s.treatment.scale(); scale != 1 {
+		m.Fields, m.SampleRate = m.Fields|record.HasSampleRate, scale
+	}
 	if s.pending {
 		m.Fields |= record.IsUnreported
 	}
@@ -67,18 +72,15 @@ func (a *Aggregator) RestoreGauges(records []byte, final bool) (restored int, er
 		if err != nil {
 			return restored, err
 		}
-		if saved.Type != parser.Gauge || a.isPastTTL(saved.Time, now) {
-			continue
-		}
 		saved.Time = min(saved.Time, now.UnixMilli())
-		if w.restore(saved, final) {
+		if w.restore(saved, final, now) {
 			restored++
 		}
 	}
 	return restored, nil
 }
 
-func (w *Worker) restore(saved *record.Record, final bool) bool {
+func (w *Worker) restore(saved *record.Record, final bool, now time.Time) bool {
 	a := w.aggregator
 	w.sent = saved.Identity
 	w.sent.Tags = slices.Clone(saved.Tags)
@@ -90,16 +92,26 @@ func (w *Worker) restore(saved *record.Record, final bool) bool {
 	if !a.cfg.SourceIP && (a.naming == nil || saved.PodUID != "") {
 		w.sent.SourceIP = ""
 	}
-	ruling := w.rules.lookup(saved.Name, parser.Gauge)
+	ruling := w.rules.lookup(saved.Name, saved.Type)
 	// Format 1 has the names that rules gave. Those must not be ruled on twice.
 	if !saved.Has(record.IsAsSent) && slices.ContainsFunc(a.cfg.Rules, func(rule config.Rule) bool { return rule.MayGiveName(saved.Name) }) {
 		ruling = nil
 	}
-	if ruling != nil && ruling.rule.Drop {
+	if ruling != nil && ruling.drop {
 		return false
 	}
 
 	r, raw := w.newRequest(ruling)
+	if r.id.Type != parser.Gauge || a.isPastTTL(r.treatment, saved.Time, now) {
+		return false
+	}
+	savedScale := 1.0
+	if saved.Has(record.HasSampleRate) {
+		savedScale = saved.SampleRate
+	}
+	if scale := r.treatment.scale(); scale != savedScale {
+		saved.Value = scaled(saved.Value, scale/savedScale)
+	}
 	r.window -= retainedWindows
 	s := a.table.findWithoutEvicting(&r)
 	if s == nil {

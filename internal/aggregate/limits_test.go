@@ -50,8 +50,8 @@ func TestRawSamplesAreNeverFolded(t *testing.T) {
 func TestKeysPastTheLimitBecomeText(t *testing.T) {
 	r := newRig(t, "limits.max_label_keys: 2")
 	long := strings.Repeat("k", maxLabelKeyBytes+1)
-	require.Equal(t, []string{"n#:1# :2#" + long + ":3=1", "n,a.b:1,a_b:2,c:3#d:4=1", "n,c:5#d:6=1"},
-		r.window("n:1|c|#:1, :2,"+long+":3", "n:1|c|#a.b:1,a_b:2,c:3,d:4", "n:1|c|#d:6,c:5"))
+	require.Equal(t, []string{"n#:1#\t:2#" + long + ":3=1", "n,a.b:1,a_b:2,c:3#d:4=1", "n,c:5#d:6=1"},
+		r.window("n:1|c|#:1,\t:2,"+long+":3", "n:1|c|#a.b:1,a_b:2,c:3,d:4", "n:1|c|#d:6,c:5"))
 	require.Equal(t, "d", r.Stats().LastRefusedKey)
 }
 

@@ -23,6 +23,8 @@ type knownLine struct {
 	keyLength      uint32
 	sampleType     parser.Type
 	raw            bool
+	// conversion is the place of the treatment that converts its samples, or 0.
+	conversion uint16
 }
 
 // lineCache finds a known line by the bytes around its value. It starts afresh when full.

@@ -1,7 +1,6 @@
 package aggregate
 
 import (
-	"github.com/statsdbeat/statsdbeat/internal/config"
 	"github.com/statsdbeat/statsdbeat/internal/record"
 )
 
@@ -10,7 +9,7 @@ const minOverflowSeries = 100
 
 // overflowFor returns the series that takes the lines of id without their tags, or nil if there
 // are too many such. Memory alone never refuses one: older ones are then closed early.
-func (t *table) overflowFor(id *record.Identity, rule *config.Rule, r *request, isMemoryShort bool) *series {
+func (t *table) overflowFor(id *record.Identity, treatment *treatment, r *request, isMemoryShort bool) *series {
 	folded := *id
 	folded.Overflow, folded.Tags = true, nil
 	known := t.lookupOverflow(&folded)
@@ -23,7 +22,7 @@ func (t *table) overflowFor(id *record.Identity, rule *config.Rule, r *request, 
 		return known
 	}
 
-	created := &series{identity: string(t.encodedOverflow), metricType: id.Type, overflow: true, window: r.window, rule: rule}
+	created := &series{identity: string(t.encodedOverflow), metricType: id.Type, overflow: true, window: r.window, treatment: treatment}
 	for t.overflow.count >= t.overflowLimit.count || t.overflow.count > 0 && t.overflow.bytes+created.size().bytes > t.overflowLimit.bytes {
 		if taken, isPending := t.takeOut(t.overflow.oldest); isPending {
 			t.closeEarly(taken, r.early)
@@ -59,7 +58,7 @@ func (t *table) fold(victim *series, r *request, isMemoryShort bool) {
 	}
 	var id record.Identity
 	id.Decode(victim.identity)
-	into := t.overflowFor(&id, victim.rule, r, isMemoryShort)
+	into := t.overflowFor(&id, victim.treatment, r, isMemoryShort)
 	if into == nil {
 		t.closeEarly(taken, r.early)
 		return

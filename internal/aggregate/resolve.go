@@ -13,8 +13,9 @@ import (
 
 // route says where samples go. With no series, a rule drops them.
 type route struct {
-	series *series
-	raw    bool
+	series    *series
+	raw       bool
+	treatment *treatment
 }
 
 // borrow views bytes as a string without a copy. Whoever keeps the string must clone it.
@@ -25,14 +26,14 @@ func borrow(text []byte) string {
 // resolve finds or makes the series of a parsed line. For a known series it allocates nothing.
 func (w *Worker) resolve(line *parser.Line, sampleType parser.Type) (route, error) {
 	ruling := w.rules.lookup(borrow(line.Name), sampleType)
-	if ruling != nil && ruling.rule.Drop {
+	if ruling != nil && ruling.drop {
 		return route{}, ErrDropped
 	}
 	w.setSent(line, sampleType)
 	r, raw := w.newRequest(ruling)
-	r.stateless = standsAlone(line, sampleType) || raw && sampleType != parser.Gauge
+	r.stateless = standsAlone(line, r.id.Type) || raw && r.id.Type != parser.Gauge
 	s, err := w.aggregator.table.find(&r)
-	return route{s, raw}, err
+	return route{s, raw, r.treatment}, err
 }
 
 func (w *Worker) setSent(line *parser.Line, sampleType parser.Type) {
@@ -57,16 +58,13 @@ func (w *Worker) newRequest(ruling *ruling) (r request, raw bool) {
 	r = request{id: &w.sent, window: w.aggregator.window.Load(), early: &w.early}
 	mode := w.aggregator.cfg.Mode
 	if ruling != nil {
-		tags := w.ruled.Tags[:0]
-		for _, tag := range w.sent.Tags {
-			if !ruling.removes(tag.Key) {
-				tags = append(tags, tag)
-			}
+		w.ruled = record.Identity{
+			Type: ruling.treatment.typeOf(w.sent.Type), Name: ruling.name, Tags: ruling.appendTags(w.ruled.Tags[:0], w.sent.Tags),
+			Origin: w.sent.Origin, Overflow: w.sent.Overflow,
 		}
-		tags = append(tags, ruling.labels...)
-		w.ruled = w.sent
-		w.ruled.Name, w.ruled.Tags = ruling.name, tags
-		r.id, r.sent, r.rule, mode = &w.ruled, &w.sent, ruling.rule, cmp.Or(ruling.rule.Mode, mode)
+		r.id, r.sent, r.treatment, mode = &w.ruled, &w.sent, ruling.treatment, cmp.Or(ruling.mode, mode)
+	} else if w.sent.Type == parser.Gauge {
+		r.treatment = w.rules.plainGauge
 	}
 	slices.SortFunc(r.id.Tags, compareTags)
 	r.id.Tags = slices.Compact(r.id.Tags)

@@ -1,58 +1,43 @@
 package aggregate
 
 import (
-	"slices"
-	"strings"
+	"cmp"
+	"fmt"
 
 	"github.com/statsdbeat/statsdbeat/internal/config"
-	"github.com/statsdbeat/statsdbeat/internal/record"
 	"github.com/statsdbeat/statsdbeat/parser"
 )
 
 const (
 	maxRuleCacheBytes = 8 << 20
 	// rulingOverhead is about what a cached name costs beyond its text.
-	rulingOverhead = 160
-	tagBytes       = 40
+	rulingOverhead = 240
+	tagBytes       = 56
 )
-
-// ruling is what the first matching rule makes of one name.
-type ruling struct {
-	rule   *config.Rule
-	name   string
-	labels []record.Tag
-}
-
-// removes reports a sender's key that the rule drops, or sets itself.
-func (r *ruling) removes(key string) bool {
-	return slices.ContainsFunc(r.rule.DropLabels, func(dropped string) bool { return sameField(dropped, key) }) ||
-		slices.ContainsFunc(r.labels, func(label record.Tag) bool { return sameField(label.Key, key) })
-}
-
-// sameField compares keys as documents show them, so that a rule may spell one either way.
-func sameField(a, b string) bool {
-	if len(a) != len(b) {
-		return false
-	}
-	for i := range len(a) {
-		if fieldByte(a[i]) != fieldByte(b[i]) {
-			return false
-		}
-	}
-	return true
-}
 
 // ruleCache runs the rules once for each name and type. It starts afresh when full.
 type ruleCache struct {
-	rules []config.Rule
+	cfg *config.Config
 	// byName has nil for a name that no rule matches.
 	byName          map[string]*ruling
 	bytes, maxBytes int64
 	key             []byte
+
+	// treatments has each that rules have given, of which the config allows only so many. Its first is nil.
+	treatments []*treatment
+	byContent  map[string]*treatment
+	// plainGauge is for a gauge that no rule matches.
+	plainGauge *treatment
+}
+
+func newRuleCache(cfg *config.Config, maxBytes int64) ruleCache {
+	c := ruleCache{cfg: cfg, maxBytes: maxBytes, treatments: []*treatment{nil}, byContent: map[string]*treatment{}}
+	c.plainGauge = c.treatmentOf(&draft{sampleType: parser.Gauge}, parser.Gauge)
+	return c
 }
 
 func (c *ruleCache) lookup(name string, sampleType parser.Type) *ruling {
-	if len(c.rules) == 0 {
+	if len(c.cfg.Rules) == 0 && c.cfg.Mapping == nil {
 		return nil
 	}
 	c.key = append(append(c.key[:0], byte(sampleType)), name...)
@@ -63,49 +48,40 @@ func (c *ruleCache) lookup(name string, sampleType parser.Type) *ruling {
 		c.byName, c.bytes = map[string]*ruling{}, 0
 	}
 	key := string(c.key)
-	result := firstRuling(c.rules, key[1:], sampleType)
-	c.byName[key] = result
 	c.bytes += int64(len(key)) + rulingOverhead
-	if result != nil {
-		c.bytes += int64(len(result.name) + len(result.labels)*tagBytes)
+	var result *ruling
+	if d, applied := draftRuling(c.cfg, key[1:], sampleType); applied {
+		d.treatment = c.treatmentOf(&d, sampleType)
+		result = new(d.ruling)
+		c.bytes += int64(len(d.name) + (len(d.labels)+len(d.fallbacks))*(tagBytes+len(name)/2))
 	}
+	c.byName[key] = result
 	return result
 }
 
-func firstRuling(rules []config.Rule, name string, sampleType parser.Type) *ruling {
-	for i := range rules {
-		rule := &rules[i]
-		if rule.Type != 0 && rule.Type != sampleType {
-			continue
-		}
-		if groups := rule.Pattern.FindStringSubmatch(name); groups != nil {
-			return newRuling(rule, name, groups)
-		}
+// treatmentOf returns nil for samples that are taken as they come, and reported as the global settings say.
+func (c *ruleCache) treatmentOf(d *draft, sent parser.Type) *treatment {
+	t := treatment{Reading: d.Reading, Reporting: d.Reporting}
+	if t.As == sent {
+		t.As = 0
 	}
-	return nil
-}
-
-func newRuling(rule *config.Rule, name string, groups []string) *ruling {
-	result := &ruling{rule: rule, name: name}
-	var captured, unmatched []string
-	for i, key := range rule.Pattern.SubexpNames() {
-		switch _, fixed := rule.Labels[key]; {
-		case key == "":
-		case groups[i] == "":
-			unmatched = append(unmatched, "{"+key+"}", "")
-		default:
-			captured = append(captured, "{"+key+"}", groups[i])
-			if !fixed && !slices.Contains(rule.DropLabels, key) {
-				result.labels = append(result.labels, record.Tag{Key: key, Value: groups[i]})
-			}
-		}
+	if t.Scale == 1 || d.sampleType == parser.Set || d.sampleType == parser.Event || d.sampleType == parser.ServiceCheck {
+		t.Scale = 0
 	}
-	fill := strings.NewReplacer(append(captured, unmatched...)...)
-	if renamed := fill.Replace(rule.Name); renamed != "" && len(renamed) <= parser.MaxNameBytes {
-		result.name = renamed
+	// Another type that is read as a gauge gives levels, unless its rule says otherwise.
+	if sent == parser.Gauge {
+		t.Signed = cmp.Or(t.Signed, c.cfg.Gauges.Signed)
 	}
-	for key, value := range rule.Labels {
-		result.labels = append(result.labels, record.Tag{Key: key, Value: value})
+	if d.sampleType != parser.Gauge {
+		t.Signed = ""
 	}
-	return result
+	if t.Reading == (config.Reading{}) && t.Bins == nil && t.Percentiles == nil && t.TTL == nil {
+		return nil
+	}
+	content := fmt.Sprint(t.Reading, t.Bins, t.Percentiles, t.Percentiles == nil, *cmp.Or(t.TTL, &c.cfg.Gauges.TTL))
+	if c.byContent[content] == nil {
+		t.place = len(c.treatments)
+		c.byContent[content], c.treatments = &t, append(c.treatments, &t)
+	}
+	return c.byContent[content]
 }

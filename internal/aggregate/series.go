@@ -3,7 +3,6 @@ package aggregate
 import (
 	"sync"
 
-	"github.com/statsdbeat/statsdbeat/internal/config"
 	"github.com/statsdbeat/statsdbeat/parser"
 )
 
@@ -33,9 +32,9 @@ type series struct {
 	members *memberSet
 	// seenAt is the end of the last closed window that had a sample, in Unix milliseconds.
 	seenAt int64
-	// rule is the one that made the series, if any. A gauge then keeps the identity of that line as it was sent.
-	rule *config.Rule
-	sent *string
+	// treatment is that of the line that made the series. If a rule applied, a gauge keeps that line's identity as it was sent.
+	treatment *treatment
+	sent      *string
 
 	// metric is nil for an overflow series, and for one that is not listed.
 	metric *metric
@@ -52,10 +51,10 @@ func (s *series) size() size {
 }
 
 func (s *series) bins() []float64 {
-	if s.rule == nil {
+	if s.treatment == nil {
 		return nil
 	}
-	return s.rule.Bins
+	return s.treatment.Bins
 }
 
 // sampleBytes needs the series' lock, as do the methods below but for note.

@@ -42,7 +42,8 @@ func (s *stage) next(data []byte) (lines []stagedLine, rest []byte) {
 		}
 		if head, value, tail, splits := parser.Split(line.text); splits {
 			start := len(keys)
-			keys = append(append(append(keys, keys[:s.senderBytes]...), head...), tail...)
+			// The colon stays, or "a|c:1|c" and "a:1|c|c" would have one key.
+			keys = append(append(append(keys, keys[:s.senderBytes]...), line.text[:len(head)+1]...), tail...)
 			line.key, line.value, line.hash = keys[start:], value, hashKey(keys[start:])
 		}
 	}

@@ -31,11 +31,15 @@ func (z *summarizer) measure(m *record.Measurement, taken *share) {
 		m.Value = taken.members.count()
 	case taken.samples != nil:
 		m.Fields = record.HasPeriod | record.HasCount | record.HasSummary
-		z.summarize(m, taken.samples, taken.series.bins())
+		percentiles := z.percentiles
+		if t := taken.series.treatment; t != nil && t.Percentiles != nil {
+			percentiles = t.Percentiles
+		}
+		z.summarize(m, taken.samples, taken.series.bins(), percentiles)
 	}
 }
 
-func (z *summarizer) summarize(m *record.Measurement, d *distribution, bounds []float64) {
+func (z *summarizer) summarize(m *record.Measurement, d *distribution, bounds, percentiles []float64) {
 	// Ranks count samples; with mixed rates, they count weight.
 	unit := d.weight
 	if d.weights != nil {
@@ -68,7 +72,7 @@ func (z *summarizer) summarize(m *record.Measurement, d *distribution, bounds []
 	if d.weights == nil {
 		samples = math.Round(samples)
 	}
-	for _, percent := range z.percentiles {
+	for _, percent := range percentiles {
 		rank := max(1, math.Round(percent/100*samples)) * unit
 		p := record.Percentile{Percent: percent, Upper: t.max, Sum: t.sum, Mean: t.sum / t.count}
 		if rank < t.count-tolerance {

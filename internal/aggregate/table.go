@@ -70,9 +70,9 @@ type table struct {
 // request is a line's call for its series.
 type request struct {
 	// id may be changed. sent is the identity before the rule, or nil if there is none.
-	id, sent *record.Identity
-	rule     *config.Rule
-	window   int64
+	id, sent  *record.Identity
+	treatment *treatment
+	window    int64
 	// stateless is for a series that only names documents.
 	stateless bool
 	// early takes what is closed before its window ends, to make room.
@@ -106,7 +106,7 @@ func (t *table) find(r *request) (*series, error) {
 		return t.insert(t.newSeries(r), r.id), nil
 	}
 	isMemoryShort := t.isOnlyMemoryShort(needed)
-	folded := t.overflowFor(r.id, r.rule, r, isMemoryShort)
+	folded := t.overflowFor(r.id, r.treatment, r, isMemoryShort)
 	if folded == nil {
 		return nil, reject.ErrSeriesLimit
 	}
@@ -128,7 +128,7 @@ func (t *table) lookup(r *request) (known *series, needed size) {
 }
 
 func (t *table) newSeries(r *request) *series {
-	s := &series{identity: string(t.encoded), metricType: r.id.Type, window: r.window, rule: r.rule}
+	s := &series{identity: string(t.encoded), metricType: r.id.Type, window: r.window, treatment: r.treatment}
 	s.lacksPod = r.id.PodUID == "" && r.id.Origin != record.Origin{}
 	if len(t.encodedSent) > 0 {
 		s.sent = new(string(t.encodedSent))

@@ -106,14 +106,18 @@ func (a *Aggregator) hasExpired(s *series, closing int64, now time.Time) bool {
 	case s.overflow:
 		return true
 	case s.hasLevel:
-		return a.isPastTTL(s.seenAt, now)
+		return a.isPastTTL(s.treatment, s.seenAt, now)
 	default:
 		return closing-s.window >= retainedWindows
 	}
 }
 
-func (a *Aggregator) isPastTTL(seenAt int64, now time.Time) bool {
-	return a.cfg.Gauges.TTL > 0 && now.Sub(time.UnixMilli(seenAt)) >= a.cfg.Gauges.TTL
+func (a *Aggregator) isPastTTL(t *treatment, seenAt int64, now time.Time) bool {
+	ttl := a.cfg.Gauges.TTL
+	if t != nil && t.TTL != nil {
+		ttl = *t.TTL
+	}
+	return ttl > 0 && now.Sub(time.UnixMilli(seenAt)) >= ttl
 }
 
 // reportEarly emits what was closed before its window's end. It needs the worker's lock, which keeps that window open.

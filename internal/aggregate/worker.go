@@ -1,7 +1,9 @@
 package aggregate
 
 import (
+	"bytes"
 	"errors"
+	"math"
 	"sync"
 	"sync/atomic"
 
@@ -136,12 +138,17 @@ func (w *Worker) take(line *stagedLine) error {
 			if known.series == nil {
 				return ErrDropped
 			}
-			if w.apply(route{known.series, known.raw}, &sample) {
+			if (known.conversion == 0 || w.convertKnown(known, line.value, &sample)) && w.apply(route{series: known.series, raw: known.raw}, &sample) {
 				return nil
 			}
 		}
 	}
 	return w.takeUnknown(line)
+}
+
+func (w *Worker) convertKnown(known *knownLine, value []byte, sample *parser.Sample) bool {
+	sample.Member = bytes.Trim(value, " ")
+	return w.rules.treatments[known.conversion].convert(sample, &w.parser) == nil
 }
 
 func (w *Worker) takeUnknown(staged *stagedLine) error {
@@ -153,14 +160,17 @@ func (w *Worker) takeUnknown(staged *stagedLine) error {
 	var to route
 	var refused error
 	accepted := false
-	for i := range line.Samples {
-		sample := &line.Samples[i]
-		if i == 0 || sample.Type != line.Samples[i-1].Type {
-			to, err = w.resolve(line, sample.Type)
+	for i, sent := range line.Samples {
+		sample := &sent
+		if i == 0 || err != nil || sent.Type != line.Samples[i-1].Type {
+			to, err = w.resolve(line, sent.Type)
+		}
+		if err == nil && to.treatment.converts() {
+			err = to.treatment.convert(sample, &w.parser)
 		}
 		// Another worker may evict the series between the look-up and the update.
 		for err == nil && !w.deliver(to, line, sample) {
-			to, err = w.resolve(line, sample.Type)
+			to, err = w.resolve(line, line.Samples[i].Type)
 		}
 		if accepted = accepted || err == nil; err != nil && err != ErrDropped { //nolint:errorlint // as in countOut
 			refused = err
@@ -168,13 +178,23 @@ func (w *Worker) takeUnknown(staged *stagedLine) error {
 	}
 	// A folded line is not remembered: it gets a series of its own once there is room.
 	if staged.key != nil && line.Templated && refused == nil && (to.series == nil || !to.series.overflow) {
-		known := knownLine{series: to.series, raw: to.raw, rate: line.Samples[0].Rate, sampleType: line.Samples[0].Type}
-		w.known.remember(staged.key, known, w.aggregator.table.cacheLimit())
+		w.remember(staged.key, to, &line.Samples[0])
 	}
 	if refused == nil && !accepted {
 		return ErrDropped
 	}
 	return refused
+}
+
+func (w *Worker) remember(key []byte, to route, sent *parser.Sample) {
+	known := knownLine{series: to.series, raw: to.raw, rate: sent.Rate, sampleType: sent.Type}
+	if to.treatment.converts() {
+		if to.treatment.place > math.MaxUint16 {
+			return
+		}
+		known.conversion = uint16(to.treatment.place) //nolint:gosec // checked above
+	}
+	w.known.remember(key, known, w.aggregator.table.cacheLimit())
 }
 
 func (w *Worker) deliver(to route, line *parser.Line, sample *parser.Sample) bool {

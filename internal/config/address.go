@@ -9,7 +9,7 @@ import (
 	"strings"
 )
 
-// Address is one place to listen.
+// Address is one place to listen, or to forward to.
 type Address struct {
 	// Network is "udp", "tcp", "unixgram" or "unix".
 	Network string
@@ -20,12 +20,17 @@ type Address struct {
 func (a Address) String() string { return a.Network + "://" + a.Address }
 
 func readListen(n node) ([]Address, error) {
+	addresses, err := readAddresses(n)
+	if err == nil && len(addresses) == 0 {
+		return nil, errors.New("the list is empty; give an address such as udp://localhost:8125")
+	}
+	return addresses, err
+}
+
+func readAddresses(n node) ([]Address, error) {
 	addresses, err := listOf(readAddress)(n)
 	if err != nil {
 		return nil, err
-	}
-	if len(addresses) == 0 {
-		return nil, errors.New("the list is empty; give an address such as udp://localhost:8125")
 	}
 	for i, address := range addresses {
 		if slices.Contains(addresses[:i], address) {

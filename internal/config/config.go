@@ -23,6 +23,7 @@ type Config struct {
 	Decompress    bool
 	BareNames     bool
 	SourceIP      bool
+	Forward       []Address
 
 	Mode        Mode
 	Period      time.Duration
@@ -30,6 +31,9 @@ type Config struct {
 	Histogram   bool
 	Gauges      Gauges
 	Rules       []Rule
+	// MappingFile is a path, and Mapping what was loaded from it.
+	MappingFile string
+	Mapping     Mapper
 	Limits      Limits
 	Kubernetes  Kubernetes
 
@@ -40,6 +44,9 @@ type Config struct {
 	Live            bool
 	// Retention is how long Elasticsearch keeps documents; 0 is for ever.
 	Retention time.Duration
+
+	// Warnings are about settings that are valid, but can hardly be meant.
+	Warnings []string
 }
 
 // Mode says whether samples are aggregated.
@@ -51,11 +58,21 @@ const (
 	Raw       Mode = "raw"
 )
 
-// Gauges says what happens to an idle gauge.
+// Gauges says what happens to an idle gauge, and what a sign means.
 type Gauges struct {
 	Repeat bool
 	TTL    time.Duration
+	Signed Signed
 }
+
+// Signed says what a gauge's +3 and -3 are. Empty leaves it to the dialect.
+type Signed string
+
+// The meanings of a sign.
+const (
+	Change Signed = "change"
+	Level  Signed = "level"
+)
 
 // Limits bound memory and the size of the index mapping.
 type Limits struct {
@@ -146,7 +163,10 @@ func (c *Config) settings() settings {
 		"histogram":                into(&c.Histogram, boolean),
 		"gauges.repeat":            into(&c.Gauges.Repeat, boolean),
 		"gauges.ttl":               into(&c.Gauges.TTL, duration(0)),
-		"rules":                    into(&c.Rules, listOf(readRule)),
+		"rules":                    c.readRules,
+		"gauges.signed":            into(&c.Gauges.Signed, oneOf(signs)),
+		"mapping_file":             into(&c.MappingFile, text),
+		"forward":                  into(&c.Forward, readAddresses),
 		"limits.max_series":        into(&c.Limits.MaxSeries, whole(1, 100_000_000)),
 		"limits.max_label_keys":    into(&c.Limits.MaxLabelKeys, whole(0, 1_000_000)),
 		"limits.max_memory":        into(&c.Limits.MaxMemory, readMaxMemory),
@@ -170,6 +190,7 @@ func (c *Config) settings() settings {
 
 var (
 	dialects = map[string]parser.Dialect{"auto": parser.Auto, "dogstatsd": parser.DogStatsD, "bucky3": parser.Bucky3}
+	signs    = map[string]Signed{string(Change): Change, string(Level): Level}
 	modes    = map[string]Mode{string(Aggregate): Aggregate, string(Raw): Raw}
 )
 

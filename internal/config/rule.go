@@ -5,7 +5,9 @@ import (
 	"fmt"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
+	"time"
 
 	"github.com/statsdbeat/statsdbeat/parser"
 )
@@ -14,62 +16,142 @@ import (
 type Rule struct {
 	// Pattern is the compiled "match" or "regex". It matches whole names, and its named groups become labels.
 	Pattern *regexp.Regexp
-	// Type narrows the rule; zero is every type.
-	Type parser.Type
-	// Name is the new name, in which {x} stands for the group x. Empty keeps the name.
+	// Types narrows the rule; none is every type.
+	Types []parser.Type
+	// Name is the new name; empty keeps the name. It and the values of Labels may hold [Placeholder]s.
 	Name       string
 	Labels     map[string]string
 	DropLabels []string
 	Drop       bool
 	// Mode is empty to keep the global mode.
 	Mode Mode
+	Reading
+	Reporting
+	// Continue lets later rules apply to the result.
+	Continue bool
+
+	// HonorLabels and EscapeKeys are for a mapping file: a sender's tag wins over a label, and its key is spelled as Prometheus would.
+	HonorLabels, EscapeKeys bool
+}
+
+// Reading says how a sample is taken. What is zero changes nothing.
+type Reading struct {
+	As     parser.Type
+	Scale  float64
+	Signed Signed
+}
+
+// Reporting says what a series' documents hold. What is nil keeps the global setting.
+type Reporting struct {
 	// Bins are rising upper bounds.
-	Bins []float64
+	Bins        []float64
+	Percentiles []float64
+	TTL         *time.Duration
+}
+
+// Mapper stands for a mapping file. It returns nil or a rule with no pattern and no placeholders.
+type Mapper interface {
+	Rule(name string, sampleType parser.Type) *Rule
 }
 
 var (
-	captureSegment = regexp.MustCompile(`^\{(\w+)(\.\.\.)?\}$`)
-	placeholder    = regexp.MustCompile(`\{(\w+)\}`)
+	// Placeholder is $1, ${1} or {x}.
+	Placeholder = regexp.MustCompile(`\$(\d+)|\$\{(\d+)\}|\{(\w+)\}`)
+
+	sampledTypes = []parser.Type{parser.Timer, parser.Histogram, parser.Distribution}
 )
 
-func readRule(n node) (Rule, error) {
-	var rule Rule
-	var match, regex string
-	err := readSection(n, settings{
-		"match":       into(&match, nonEmptyText),
-		"regex":       into(&regex, nonEmptyText),
-		"type":        into(&rule.Type, oneOf(typesByName())),
+// Group returns the number of the group for which a placeholder stands, or -1.
+func (r *Rule) Group(placeholder string) int {
+	word := strings.Trim(placeholder, "${}")
+	if placeholder[0] != '$' {
+		return r.Pattern.SubexpIndex(word)
+	}
+	if number, err := strconv.Atoi(word); err == nil && number <= r.Pattern.NumSubexp() {
+		return number
+	}
+	return -1
+}
+
+// Takes reports whether the rule is for a type.
+func (r *Rule) Takes(sampleType parser.Type) bool {
+	return len(r.Types) == 0 || slices.Contains(r.Types, sampleType)
+}
+
+// mayGive reports whether the rule's metrics can end as one of the types.
+func (r *Rule) mayGive(types ...parser.Type) bool {
+	if r.As != 0 {
+		return slices.Contains(types, r.As)
+	}
+	return slices.ContainsFunc(types, r.Takes)
+}
+
+func (c *Config) readRules(list node) (err error) {
+	var earlier []Rule
+	c.Rules, err = listOf(func(n node) (Rule, error) {
+		rule, written, err := readRule(n)
+		if err == nil {
+			c.Warnings = append(c.Warnings, ruleWarnings(n, &rule, written, earlier)...)
+		}
+		earlier = append(earlier, rule)
+		return rule, err
+	})(list)
+	return err
+}
+
+// writtenPattern has one of the two.
+type writtenPattern struct{ match, regex string }
+
+func readRule(n node) (rule Rule, written writtenPattern, err error) {
+	err = readSection(n, settings{
+		"match":       into(&written.match, nonEmptyText),
+		"regex":       into(&written.regex, nonEmptyText),
+		"type":        into(&rule.Types, listOf(oneOf(typesByName(parser.ServiceCheck)))),
 		"name":        into(&rule.Name, nonEmptyText),
 		"labels":      into(&rule.Labels, readLabels),
 		"drop_labels": into(&rule.DropLabels, listOf(nonEmptyText)),
 		"drop":        into(&rule.Drop, boolean),
 		"mode":        into(&rule.Mode, oneOf(modes)),
 		"bins":        into(&rule.Bins, listOf(number)),
+		"as":          into(&rule.As, oneOf(typesByName(parser.Meter))),
+		"scale":       into(&rule.Scale, readScale),
+		"signed":      into(&rule.Signed, oneOf(signs)),
+		"percentiles": into(&rule.Percentiles, readPercentiles),
+		"ttl":         into(&rule.TTL, pointerTo(duration(0))),
+		"continue":    into(&rule.Continue, boolean),
 	})
 	if err != nil {
-		return rule, err
+		return rule, written, err
 	}
 	switch {
-	case (match == "") == (regex == ""):
-		return rule, errors.New("a rule needs either match or regex")
-	case match != "":
-		rule.Pattern, err = compileMatch(match)
+	case (written.match == "") == (written.regex == ""):
+		return rule, written, errors.New("a rule needs either match or regex")
+	case written.match != "":
+		rule.Pattern, err = compileMatch(written.match)
 	default:
-		rule.Pattern, err = compileRegex(regex)
+		rule.Pattern, err = compileRegex(written.regex)
 	}
 	if err == nil {
 		err = rule.check()
 	}
 	if err != nil {
-		return rule, fmt.Errorf("rule %q: %w", match+regex, err)
+		err = fmt.Errorf("rule %q: %w", written.match+written.regex, err)
 	}
-	return rule, nil
+	return rule, written, err
+}
+
+func readScale(n node) (float64, error) {
+	scale, err := number(n)
+	if err == nil && scale == 0 {
+		err = errors.New("a scale of 0 would make every value 0; 0.001 turns milliseconds into seconds")
+	}
+	return scale, err
 }
 
 func (r *Rule) check() error {
-	for _, reference := range placeholder.FindAllStringSubmatch(r.Name, -1) {
-		if r.Pattern.SubexpIndex(reference[1]) < 0 {
-			return fmt.Errorf("name uses %s, which the pattern does not capture", reference[0])
+	for _, placeholder := range Placeholder.FindAllString(r.Name, -1) {
+		if placeholder[0] == '{' && r.Group(placeholder) < 0 {
+			return fmt.Errorf("name uses %s, which the pattern does not capture", placeholder)
 		}
 	}
 	for i := 1; i < len(r.Bins); i++ {
@@ -78,14 +160,16 @@ func (r *Rule) check() error {
 		}
 	}
 	hasBins := len(r.Bins) > 0
+	doesMore := r.Name != "" || r.Mode != "" || hasBins || len(r.Labels)+len(r.DropLabels) > 0 ||
+		r.Reading != Reading{} || r.Percentiles != nil || r.TTL != nil || r.Continue
 	switch {
 	case len(r.Name) > parser.MaxNameBytes:
 		return errors.New("name is longer than 1,024 bytes")
-	case r.Drop && (r.Name != "" || r.Mode != "" || hasBins || len(r.Labels)+len(r.DropLabels) > 0):
+	case r.Drop && doesMore:
 		return errors.New("a rule that drops can do nothing else")
 	case hasBins && r.Mode == Raw:
 		return errors.New("bins need aggregation; remove mode: raw")
-	case hasBins && !slices.Contains([]parser.Type{0, parser.Timer, parser.Histogram, parser.Distribution}, r.Type):
+	case hasBins && !r.mayGive(sampledTypes...):
 		return errors.New("bins apply to timers, histograms and distributions only")
 	}
 	return nil
@@ -96,7 +180,7 @@ func (r *Rule) MayGiveName(name string) bool {
 	if r.Name == "" {
 		return false
 	}
-	fixed := placeholder.Split(r.Name, -1)
+	fixed := Placeholder.Split(r.Name, -1)
 	rest, found := strings.CutPrefix(name, fixed[0])
 	if len(fixed) == 1 {
 		return name == r.Name
@@ -109,59 +193,9 @@ func (r *Rule) MayGiveName(name string) bool {
 	return found && strings.HasSuffix(rest, fixed[len(fixed)-1])
 }
 
-func compileRegex(regex string) (*regexp.Regexp, error) {
-	// On its own first, so that an error quotes what the user wrote.
-	if _, err := regexp.Compile(regex); err != nil {
-		return nil, err
-	}
-	return regexp.Compile(`^(?:` + regex + `)$`)
-}
-
-func compileMatch(match string) (*regexp.Regexp, error) {
-	const oneSegment, manySegments = `[^.]+`, `.+`
-	var parts, captured []string
-	for _, segment := range splitSegments(match) {
-		capture := captureSegment.FindStringSubmatch(segment)
-		switch {
-		case segment == "*":
-			parts = append(parts, oneSegment)
-		case segment == "**":
-			parts = append(parts, manySegments)
-		case capture != nil && slices.Contains(captured, capture[1]):
-			return nil, fmt.Errorf("%q is captured twice", capture[1])
-		case capture != nil:
-			body := oneSegment
-			if capture[2] != "" {
-				body = manySegments
-			}
-			parts, captured = append(parts, "(?P<"+capture[1]+">"+body+")"), append(captured, capture[1])
-		case segment == "" || strings.ContainsAny(segment, "*{}"):
-			return nil, fmt.Errorf("the segment %q is not plain text, *, **, {x} or {x...}; use regex to match part of a segment", segment)
-		default:
-			parts = append(parts, regexp.QuoteMeta(segment))
-		}
-	}
-	return regexp.Compile(`(?s)^` + strings.Join(parts, `\.`) + `$`)
-}
-
-// splitSegments splits at dots, except those of {x...}.
-func splitSegments(match string) []string {
-	var segments []string
-	start, inBraces := 0, false
-	for i, c := range match {
-		switch {
-		case c == '{' || c == '}':
-			inBraces = c == '{'
-		case c == '.' && !inBraces:
-			segments, start = append(segments, match[start:i]), i+1
-		}
-	}
-	return append(segments, match[start:])
-}
-
-func typesByName() map[string]parser.Type {
+func typesByName(last parser.Type) map[string]parser.Type {
 	types := map[string]parser.Type{}
-	for t := parser.Counter; t <= parser.ServiceCheck; t++ {
+	for t := parser.Counter; t <= last; t++ {
 		types[t.String()] = t
 	}
 	return types

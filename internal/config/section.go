@@ -154,3 +154,10 @@ func listOf[T any](read func(node) (T, error)) func(node) ([]T, error) {
 		return values, nil
 	}
 }
+
+func pointerTo[T any](read func(node) (T, error)) func(node) (*T, error) {
+	return func(n node) (*T, error) {
+		value, err := read(n)
+		return &value, err
+	}
+}

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/statsdbeat/statsdbeat/internal/aggregate"
+	"github.com/statsdbeat/statsdbeat/internal/forward"
 	"github.com/statsdbeat/statsdbeat/internal/ledger"
 	"github.com/statsdbeat/statsdbeat/internal/listener"
 )
@@ -14,6 +15,7 @@ import (
 type Snapshot struct {
 	Sockets   listener.Stats
 	Lines     aggregate.Stats
+	Forward   forward.Stats
 	Rejected  int64
 	ByReason  map[string]int64
 	Ledger    ledger.Stats
@@ -54,6 +56,9 @@ func (s *Snapshot) Metrics() []Metric {
 		{"lines.accepted", "Lines taken.", s.Lines.Accepted},
 		{"lines.rejected", "Bad lines.", s.Rejected},
 		{"lines.ignored", "Lines that a rule dropped or the dialect ignores.", s.Lines.Ignored},
+		{"forward.sent", "Lines written to a forward target's socket, once for each target.", s.Forward.Sent},
+		{"forward.dropped", "Lines that a slow or absent forward target did not get, likewise.", s.Forward.Dropped},
+		{"forward.queued_bytes_gauge", "Lines that wait for the forward targets.", s.Forward.QueuedBytes},
 		{"series.active_gauge", "Series in memory.", s.Lines.Series},
 		{"series.folded", "Lines folded into an overflow series at the series or memory limit.", s.Lines.Folded},
 		{"series.gauges_evicted", "Gauge levels forgotten at the series or memory limit.", s.Lines.GaugesEvicted},
@@ -86,7 +91,7 @@ func (s *Snapshot) Metrics() []Metric {
 		{"spool.file_bytes_gauge", "Size of the spool file.", s.Ledger.FileBytes},
 		{"spool.set_aside_batches_gauge", "Batches in the spool that hold refused documents.", s.Ledger.Aside.Batches},
 		{"spool.set_aside_documents_gauge", "Refused documents in the spool.", s.Ledger.Aside.Documents},
-		{"spool.gauge_saves_cut", "Saves of the gauge levels that did not all fit.", s.Ledger.LevelSavesCut},
+		{"spool.level_saves_cut", "Saves of the gauge levels that did not all fit.", s.Ledger.LevelSavesCut},
 		{"spool.failing_gauge", "1 while the spool cannot be written.", oneIf[s.Ledger.SpoolFailing]},
 		{"spool.errors", "Failed uses of the spool.", s.Ledger.SpoolErrors},
 		{"spool.damaged", "Damaged spool files and records found.", s.Ledger.Damaged},

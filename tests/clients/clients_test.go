@@ -92,20 +92,20 @@ func TestPythonDatadog(t *testing.T) {
 
 func TestMicrometer(t *testing.T) {
 	classes := filepath.Join(harness.Installed(t, external.Java), "*")
-	tagged := func(summaryType string) []string {
+	tagged := func(route string) []string {
 		return []string{
 			`{"statsd.name": "gauge", "statsd.value": 3, "labels": {"env": "qa", "statistic": "value"}}`,
-			`{"statsd.name": "count", "statsd.value": 6, "labels": {"env": "qa", "statistic": "count"}}`,
+			`{"statsd.name": "count", "statsd.value": 6, "labels": {"env": "qa", "statistic": "count", "uri": "` + route + `"}}`,
 			`{"statsd.name": "timer", "statsd.type": "timer", "statsd.sum": 6, "labels": {"env": "qa"}}`,
-			`{"statsd.name": "histogram", "statsd.type": "` + summaryType + `", "statsd.sum": 6, "labels": {"env": "qa"}}`,
+			`{"statsd.name": "histogram", "statsd.type": "histogram", "statsd.sum": 6, "labels": {"env": "qa"}}`,
 		}
 	}
 	for flavor, expected := range map[string][]string{
-		"datadog":  tagged("histogram"),
-		"telegraf": tagged("histogram"),
+		"datadog":  tagged("/{kind:new|Top}/x|y"),
+		"telegraf": tagged("/{kind_new|Top}/x|y"),
 		"etsy": {
 			`{"statsd.name": "gauge.env.qa.statistic.value", "statsd.value": 3}`,
-			`{"statsd.name": "count.env.qa.statistic.count", "statsd.value": 6}`,
+			`{"statsd.name": "count.env.qa.uri./{kind_new|Top}/x|y.statistic.count", "statsd.value": 6}`,
 			`{"statsd.name": "timer.env.qa", "statsd.type": "timer", "statsd.sum": 6}`,
 			`{"statsd.name": "histogram.env.qa", "statsd.type": "histogram", "statsd.sum": 6}`,
 		},

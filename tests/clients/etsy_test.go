@@ -3,13 +3,11 @@
 package clients
 
 import (
-	"encoding/json"
 	"fmt"
 	"io"
 	"math"
 	"math/rand/v2"
 	"strings"
-	"syscall"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -34,11 +32,8 @@ func sendToBoth(t *testing.T, datagrams []string) (theirs harness.EtsyFlush, our
 			beat.AwaitStat("datagrams.received", i+1)
 		}
 	}
-	etsy.Signal(syscall.SIGTERM)
-	etsy.Wait()
 	beat.Stop()
-	require.NoError(t, json.Unmarshal([]byte(harness.ReadFile(t, etsy.FlushFile)), &theirs))
-	return theirs, beat.Documents()
+	return etsy.LastFlush(t), beat.Documents()
 }
 
 func seededTraffic() (datagrams []string) {
@@ -72,6 +67,11 @@ var timerFields = map[string]string{
 
 func TestSameTrafficGivesTheSameResultsAsEtsy(t *testing.T) {
 	theirs, ours := sendToBoth(t, seededTraffic())
+	requireSameAsEtsy(t, theirs, ours)
+}
+
+func requireSameAsEtsy(t *testing.T, theirs harness.EtsyFlush, ours harness.Documents) {
+	t.Helper()
 	compared := 0
 	requireSame := func(name, field string, want float64) {
 		own := ours.Named(name)

@@ -8,7 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// Case is one worked example from tests/testdata/cases.json.
+// Case is one worked example from tests/testdata.
 type Case struct {
 	Name     string `json:"case"`
 	Settings json.RawMessage
@@ -32,10 +32,14 @@ func (d *datagram) UnmarshalJSON(data []byte) error {
 // Cases loads them all.
 func Cases(tb testing.TB) []Case {
 	tb.Helper()
-	var file struct{ Cases []Case }
-	require.NoError(tb, json.Unmarshal([]byte(ReadFile(tb, InRepository(tb, "tests", "testdata", "cases.json"))), &file))
-	require.NotEmpty(tb, file.Cases)
-	for _, c := range file.Cases {
+	var cases []Case
+	for _, name := range []string{"cases.json", "traffic.json"} {
+		var file struct{ Cases []Case }
+		require.NoError(tb, json.Unmarshal([]byte(ReadFile(tb, InRepository(tb, "tests", "testdata", name))), &file))
+		require.NotEmpty(tb, file.Cases)
+		cases = append(cases, file.Cases...)
+	}
+	for _, c := range cases {
 		for _, expected := range c.Expect {
 			for _, path := range []string{"labels", "tags"} {
 				if expected[path] == nil {
@@ -44,7 +48,7 @@ func Cases(tb testing.TB) []Case {
 			}
 		}
 	}
-	return file.Cases
+	return cases
 }
 
 // Play runs the case in one window, checks the count of rejections, and returns the stopped Beat.

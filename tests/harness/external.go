@@ -1,11 +1,13 @@
 package harness
 
 import (
+	"encoding/json"
 	"fmt"
 	"net"
 	"os/exec"
 	"path/filepath"
 	"slices"
+	"syscall"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -21,7 +23,7 @@ func Installed(tb testing.TB, software external.Software) string {
 	return dir
 }
 
-// etsyBackend appends each flush to a file as a JSON line. With logSyncs, it logs each packet that starts with "sync.".
+// etsyBackend appends each flush to a file as a JSON line. With logSyncs, it logs each line that starts with "sync.".
 const etsyBackend = `
 const fs = require("fs");
 exports.init = (started, config, events) => {
@@ -29,7 +31,7 @@ exports.init = (started, config, events) => {
     const sets = Object.fromEntries(Object.entries(metrics.sets).map(([name, set]) => [name, set.size()]));
     fs.appendFileSync(config.flushFile, JSON.stringify({counters: metrics.counters, gauges: metrics.gauges, timers: metrics.timer_data, sets}) + "\n");
   });
-  if (config.logSyncs) events.on("packet", (packet) => { if (String(packet).startsWith("sync.")) console.error(String(packet)); });
+  if (config.logSyncs) events.on("packet", (packet) => String(packet).split("\n").filter((line) => line.startsWith("sync.")).forEach((line) => console.error(line)));
   return true;
 };`
 
@@ -60,6 +62,15 @@ func StartEtsy(tb testing.TB, settings string, launcher ...string) *Etsy {
 	etsy := &Etsy{Spawn(tb, exec.Command(line[0], line[1:]...)), "udp://" + address, flushFile}
 	AwaitPort(tb, address) // the admin port, which is bound after the other
 	return etsy
+}
+
+// LastFlush stops a server that has not flushed yet.
+func (e *Etsy) LastFlush(tb testing.TB) (flush EtsyFlush) {
+	tb.Helper()
+	e.Signal(syscall.SIGTERM)
+	e.Wait()
+	require.NoError(tb, json.Unmarshal([]byte(ReadFile(tb, e.FlushFile)), &flush))
+	return flush
 }
 
 // AwaitPort waits until a TCP port takes connections.

@@ -27,7 +27,7 @@ public class Micrometer {
         BufferedReader input = new BufferedReader(new InputStreamReader(System.in));
         input.readLine();
         for (int value : new int[] {2, 4}) {
-            registry.counter("count").increment(value);
+            registry.counter("count", "uri", "/{kind:new|Top}/x|y").increment(value);
             registry.timer("timer").record(Duration.ofMillis(value));
             registry.summary("histogram").record(value);
         }

@@ -1,0 +1,115 @@
+package config
+
+import (
+	"fmt"
+	"maps"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/elastic/go-ucfg"
+
+	"github.com/statsdbeat/statsdbeat/parser"
+)
+
+var (
+	// regexSigns leaves out what real names hold: a lone pipe, a plus, and brackets as in queue[0].
+	regexSigns    = regexp.MustCompile(`^\^|\$$|\\[.dws]|\.\+|\(\?|\(.*\|.*\)|\[\^|\[[^\]]*\w-\w[^\]]*\]|[\])][+?]`)
+	matchCapture  = regexp.MustCompile(`\{[a-zA-Z_]\w*(\.\.\.)?\}`)
+	unicodeClass  = regexp.MustCompile(`\\[pPx]\{\w+\}`)
+	matchAnything = `(?s)^(.+)$`
+)
+
+// ruleWarnings says where a valid rule can hardly mean what it says.
+func ruleWarnings(n node, rule *Rule, written writtenPattern, earlier []Rule) []string {
+	doubts := slices.Concat(patternDoubts(written), placeholderDoubts(rule), keyDoubts(rule), yamlDoubts(n))
+	if i := slices.IndexFunc(earlier, func(before Rule) bool { return before.hides(rule) }); i >= 0 {
+		doubts = append(doubts, fmt.Sprintf("it never applies, since rule %d ends on all its metrics; move it up, or give that rule continue: true", i))
+	}
+	for i, doubt := range doubts {
+		doubts[i] = fmt.Sprintf("%s (%q): %s", n.path, written.match+written.regex, doubt)
+	}
+	return doubts
+}
+
+func (r *Rule) hides(later *Rule) bool {
+	pattern := r.Pattern.String()
+	takesAll := len(r.Types) == 0 || len(later.Types) > 0 && !slices.ContainsFunc(later.Types, func(t parser.Type) bool { return !r.Takes(t) })
+	return !r.Continue && takesAll && (pattern == matchAnything || pattern == later.Pattern.String())
+}
+
+func patternDoubts(written writtenPattern) (doubts []string) {
+	if regexSigns.MatchString(written.match) {
+		doubts = append(doubts, "match takes this as plain text; for a regular expression write regex in place of match")
+	}
+	if matchCapture.MatchString(unicodeClass.ReplaceAllString(written.regex, "")) {
+		doubts = append(doubts, "regex takes braces as plain text; write match in place of regex, or a group as (?P<x>[^.]+)")
+	}
+	return doubts
+}
+
+func placeholderDoubts(rule *Rule) (doubts []string) {
+	for _, text := range append(slices.Sorted(maps.Values(rule.Labels)), rule.Name) {
+		for _, placeholder := range Placeholder.FindAllString(text, -1) {
+			if rule.Group(placeholder) < 0 {
+				doubts = append(doubts, fmt.Sprintf("%s stays as it is, since the pattern does not capture it; $1 is the first wildcard or group, and it has %d",
+					placeholder, rule.Pattern.NumSubexp()))
+			}
+		}
+	}
+	return doubts
+}
+
+func keyDoubts(rule *Rule) (doubts []string) {
+	if rule.Continue {
+		return nil // a later rule may change the type
+	}
+	if rule.Percentiles != nil && (!rule.mayGive(sampledTypes...) || rule.Mode == Raw) {
+		doubts = append(doubts, "percentiles apply only to aggregated timers, histograms and distributions; remove the key")
+	}
+	if (rule.TTL != nil || rule.Signed != "") && !rule.mayGive(parser.Gauge) {
+		doubts = append(doubts, "ttl and signed apply only to gauges; remove the key, or add as: gauge")
+	}
+	if rule.Scale != 0 && !rule.mayGive(append([]parser.Type{parser.Counter, parser.Gauge, parser.Meter}, sampledTypes...)...) {
+		doubts = append(doubts, "scale applies only to numbers; remove the key")
+	}
+	return doubts
+}
+
+// yamlDoubts finds text that YAML took for something else, and so may have changed: 1.10 is 1.1, and no is false.
+func yamlDoubts(rule node) (doubts []string) {
+	pending, _ := rule.children()
+	for ; len(pending) > 0; pending = pending[1:] {
+		n := pending[0]
+		key := strings.TrimPrefix(n.path, rule.path+".")
+		isLabel := strings.HasPrefix(key, "labels.")
+		if nested, _ := n.children(); len(nested) > 0 {
+			pending = append(pending, nested...)
+			continue
+		}
+		if isLabel && (n.name == "true" || n.name == "false") {
+			doubts = append(doubts, fmt.Sprintf("YAML reads a bare y, n, on or off as a boolean, so a label's key is %q; put it in quotes", n.name))
+		}
+		if kind := n.yamlKind(); kind != "" && (isLabel || key == "name" || key == "match" || key == "regex") {
+			value, _ := text(n)
+			doubts = append(doubts, fmt.Sprintf("YAML reads the value of %s as a %s, so it is %q; put it in quotes", key, kind, value))
+		}
+	}
+	return doubts
+}
+
+// yamlKind is "boolean", "number" or empty.
+func (n node) yamlKind() string {
+	var values map[string]any // the config reader tells a value's kind in no other way
+	if (*ucfg.Config)(n.parent).Unpack(&values, ucfg.ResolveNOOP) != nil {
+		return ""
+	}
+	switch values[n.name].(type) {
+	case bool:
+		return "boolean"
+	case int64, uint64, float64:
+		return "number"
+	default:
+		return ""
+	}
+}

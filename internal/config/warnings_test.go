@@ -1,0 +1,39 @@
+package config
+
+import (
+	"testing"
+
+	agentconfig "github.com/elastic/elastic-agent-libs/config"
+	"github.com/stretchr/testify/require"
+)
+
+func TestDoubtfulRulesGetAWarningWithTheMend(t *testing.T) {
+	for rules, mend := range map[string]string{
+		`{match: '^api\.[a-z]+$'}`:                           "write regex in place of match",
+		`{match: 'db.(get|put)'}`:                            "write regex in place of match",
+		`{regex: 'api.{verb}'}`:                              "write match in place of regex",
+		`{match: a, labels: {version: 1.10}}`:                `labels.version as a number, so it is "1.1"; put it in quotes`,
+		`{match: a, labels: {geo.country: NO}}`:              `labels.geo.country as a boolean, so it is "false"`,
+		`{match: a, name: off}`:                              "name as a boolean",
+		`{match: "a.*", name: "$2"}`:                         "$2 stays as it is",
+		`{match: "a.*", labels: {k: "{x}"}}`:                 "{x} stays as it is",
+		`{match: a, type: counter, ttl: 1m}`:                 "add as: gauge",
+		`{match: a, as: gauge, percentiles: [50]}`:           "percentiles apply only",
+		`{match: a, type: set, scale: 2}`:                    "scale applies only",
+		`{match: "**", drop_labels: [id]}, {match: a}`:       "continue: true",
+		`{match: "**", type: gauge}, {match: "out|80||a+b"}`: "",
+		`{match: "queue[0].{x}", labels: {v: "1.10", k: "$1{x}"}, continue: true}, {regex: '\p{L}{2}'}`: "",
+	} {
+		section, err := agentconfig.NewConfigFrom("rules: [" + rules + "]")
+		require.NoError(t, err)
+		cfg, err := Load(section)
+		require.NoError(t, err)
+		if mend == "" {
+			require.Empty(t, cfg.Warnings, rules)
+			continue
+		}
+		require.Len(t, cfg.Warnings, 1, rules)
+		require.Contains(t, cfg.Warnings[0], mend)
+		require.Contains(t, cfg.Warnings[0], "statsdbeat.rules[")
+	}
+}

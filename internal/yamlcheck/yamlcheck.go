@@ -1,0 +1,156 @@
+// Package yamlcheck finds what editors, web pages and chat programs do to a YAML file,
+// and names the line and the mend. It passes every file that means what it seems to.
+package yamlcheck
+
+import (
+	"bytes"
+	"fmt"
+	"regexp"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding"
+	textunicode "golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+	"gopkg.in/yaml.v3"
+)
+
+type fault struct {
+	line int
+	text string
+}
+
+// Check returns an error of the form "file: line 3: cause; mend". Other faults are left to the file's reader.
+func Check(path string, content []byte) error { return check(path, content, false) }
+
+// CheckBeatConfig also knows that a Beat takes ${...} for a variable.
+func CheckBeatConfig(path string, content []byte) error { return check(path, content, true) }
+
+func check(path string, content []byte, hasVariables bool) error {
+	if bytes.HasPrefix(content, []byte{0xff, 0xfe}) || bytes.HasPrefix(content, []byte{0xfe, 0xff}) {
+		content, _, _ = transform.Bytes(textunicode.BOMOverride(encoding.Nop.NewDecoder()), content) // bad units become U+FFFD
+	}
+	var root yaml.Node
+	var found *fault
+	if err := yaml.Unmarshal(content, &root); err != nil {
+		found = firstBadLine(content, hasVariables)
+	} else {
+		found = walker{hasVariables: hasVariables}.walk(&root)
+	}
+	if found == nil {
+		return nil
+	}
+	return fmt.Errorf("%s: line %d: %s", path, found.line, found.text)
+}
+
+var (
+	lineEnd = regexp.MustCompile(`\r\n|\r|\n`)
+	// indentation takes in the dashes of a list, and beforeValue a key too.
+	indentation = regexp.MustCompile(`^[\s\p{Zs}\x{200b}-]*`)
+	beforeValue = regexp.MustCompile(`^[\s\p{Zs}\x{200b}-]*([\w.\p{Zs}]+:[\s\p{Zs}\x{200b}]*)?`)
+	// groupVariable leaves out $${1}, which is the escape, and ${1:default}.
+	groupVariable = regexp.MustCompile(`(?:^|[^$])\$\{(\d+)\}`)
+)
+
+const fenceFault = "this is a Markdown code fence, which is not YAML; remove it and the one that pairs with it"
+
+// firstBadLine is for a file that does not parse. It looks at the bytes first, since those are faults wherever they are.
+func firstBadLine(content []byte, hasVariables bool) *fault {
+	lines := lineEnd.Split(strings.TrimPrefix(string(content), "\ufeff"), -1)
+	looks := []func(string) string{encodingFault, layoutFault}
+	if hasVariables {
+		looks = append(looks, func(line string) string {
+			beforeComment, _, _ := strings.Cut(line, "#")
+			return variableFault(beforeComment)
+		})
+	}
+	for _, look := range looks {
+		for i, line := range lines {
+			if text := look(line); text != "" {
+				return &fault{i + 1, text}
+			}
+		}
+	}
+	return nil
+}
+
+func encodingFault(line string) string {
+	switch {
+	case strings.Contains(line, "\x00"):
+		return "there are NUL bytes, as in UTF-16 without a byte order mark; save the file as UTF-8"
+	case !utf8.ValidString(line):
+		return "the text is not UTF-8, but in a legacy code page such as Windows-1252; save the file as UTF-8"
+	case strings.ContainsFunc(line, func(r rune) bool { return r != '\t' && unicode.IsControl(r) }):
+		return "there is a control character, such as a terminal's colour code; remove it"
+	default:
+		return ""
+	}
+}
+
+func layoutFault(line string) string {
+	trimmed := strings.TrimSpace(line)
+	switch {
+	case strings.HasPrefix(trimmed, "```") || strings.HasPrefix(trimmed, "~~~"):
+		return fenceFault
+	case strings.Contains(indentation.FindString(line), "\t"):
+		return "it is indented with a tab, which YAML forbids; indent with spaces"
+	default:
+		return oddSpaceFault(beforeValue.FindString(line))
+	}
+}
+
+func oddSpaceFault(text string) string {
+	for _, r := range text {
+		if r == '\u200b' || r != ' ' && unicode.Is(unicode.Zs, r) {
+			return fmt.Sprintf("there is a no-break space or the like (%U), which YAML takes for a letter; replace it with a plain space", r)
+		}
+	}
+	return ""
+}
+
+func variableFault(text string) string {
+	if group := groupVariable.FindStringSubmatch(text); group != nil {
+		return fmt.Sprintf("a Beat takes ${%s} for an environment variable; write $%[1]s, or $${%[1]s} before a digit", group[1])
+	}
+	return ""
+}
+
+// walker is for a file that parses, but maybe not as it looks.
+type walker struct{ hasVariables, inRules bool }
+
+func (w walker) walk(node *yaml.Node) *fault {
+	if node.Kind == yaml.ScalarNode {
+		if text := w.scalarFault(node); text != "" {
+			return &fault{node.Line, text}
+		}
+	}
+	for i, child := range node.Content {
+		inner := w
+		if node.Kind == yaml.MappingNode && i%2 == 1 {
+			key := node.Content[i-1].Value
+			inner.inRules = w.inRules || key == "rules" || key == "statsdbeat.rules"
+		}
+		if found := inner.walk(child); found != nil {
+			return found
+		}
+	}
+	return nil
+}
+
+func (w walker) scalarFault(node *yaml.Node) string {
+	if text := variableFault(node.Value); text != "" && w.hasVariables && w.inRules {
+		return text
+	}
+	if node.Style != 0 {
+		return "" // what is in quotes is meant
+	}
+	if strings.HasPrefix(node.Value, "~~~") {
+		return fenceFault
+	}
+	start := indentation.FindString(node.Value)
+	if _, afterKey, isKey := strings.Cut(beforeValue.FindString(node.Value), ":"); isKey {
+		start += afterKey
+	}
+	return oddSpaceFault(start)
+}
