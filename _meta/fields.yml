@@ -2,6 +2,8 @@
 # An object of doubles needs object_type_mapping_type "*", or a first value of 1 maps it as long.
 # An object of keywords has no object_type: the template's own rule for strings also sets
 # ignore_above, without which Elasticsearch refuses a document with a very long value.
+# Numbers have no index of their own: filters on them use the values kept for aggregations.
+# default_field is what Discover searches for bare words. labels.* is left out: with many keys, a search would fail.
 
 - key: statsd
   title: StatsD
@@ -11,49 +13,67 @@
       type: group
       fields:
         - name: name
+          default_field: true
           type: keyword
           description: The metric's name, the event's title or the check's name.
         - name: type
           type: keyword
           description: One of counter, meter, gauge, set, timer, histogram, distribution, event, service_check.
+        - name: series
+          type: keyword
+          description: The same 16 hex digits for one series in every window, run and release, and on every node.
+        - name: rollup
+          type: keyword
+          description: The period of a rollup, such as 1m. Only rollups have it.
         - name: batch_id
           type: keyword
           description: The UUID of the document's batch. The _id is this, a dash and the position in the batch.
         - name: period
           type: long
+          index: false
           description: The window's length in milliseconds. Only aggregated documents have it.
         - name: overflow
           type: boolean
           description: True if series were folded into this one at the series or memory limit.
         - name: value
           type: double
+          index: false
           description: A counter's or meter's sum, a gauge's level, a set's distinct members, a raw timer's sample or a check's status.
         - name: rate
           type: double
+          index: false
           description: A counter's or meter's value, or a timer's count, per second of the whole period.
         - name: count
           type: double
+          index: false
           description: The number of samples, each weighted by 1 / its sample rate.
         - name: sum
           type: double
+          index: false
           description: The weighted sum of the samples.
         - name: sum_squares
           type: double
+          index: false
           description: The weighted sum of their squares, for a standard deviation over many documents.
         - name: min
           type: double
+          index: false
           description: The smallest sample.
         - name: max
           type: double
+          index: false
           description: The largest sample.
         - name: mean
           type: double
+          index: false
           description: The sum divided by the count.
         - name: median
           type: double
+          index: false
           description: The middle sample, or the mean of the middle two.
         - name: stddev
           type: double
+          index: false
           description: The population standard deviation.
         - name: percentiles
           type: object
@@ -70,12 +90,14 @@
           description: Where a rule sets bins, the weight below each bound B as lt_B, and the rest as inf.
         - name: delta
           type: double
+          index: false
           description: In raw mode, the change that a line made to a gauge.
         - name: member
           type: keyword
           description: In raw mode, the member sent for a set.
         - name: sample_rate
           type: double
+          index: false
           description: On a document for one sample, its sample rate if that is not 1.
         - name: event.priority
           type: keyword
@@ -107,12 +129,14 @@
       type: date
       description: The window's start. For one sample, the time of receipt or the sender's own.
     - name: message
+      default_field: true
       type: text
       description: An event's text or a service check's message.
     - name: labels
       type: object
       description: Tags that have a value, as keywords. A dot in a key becomes an underscore, and a repeated key an array.
     - name: tags
+      default_field: true
       type: keyword
       description: Tags without a value, and as key:value those whose key cannot be a field name.
     - name: source.ip
@@ -125,6 +149,7 @@
       type: keyword
       description: The pod that the sender names, or is found to be.
     - name: kubernetes.pod.name
+      default_field: true
       type: keyword
       description: That pod's name.
     - name: kubernetes.pod.ip
@@ -143,6 +168,7 @@
       type: keyword
       description: What runs that pod, such as Deployment, StatefulSet, DaemonSet, CronJob or Job.
     - name: kubernetes.workload.name
+      default_field: true
       type: keyword
       description: That workload's name.
     - name: kubernetes.replicaset.name
@@ -164,6 +190,7 @@
       type: keyword
       description: That cluster's API server.
     - name: host.name
+      default_field: true
       type: keyword
       description: The Beat's name, which is the host's unless set.
     - name: agent.type

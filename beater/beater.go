@@ -52,6 +52,9 @@ type statsdbeat struct {
 	aggregator *aggregate.Aggregator
 	sealer     *ledger.Sealer
 	ledger     *ledger.Ledger
+	drafter    *drafter
+	// takesEncoded is set if nothing needs documents as maps.
+	takesEncoded bool
 	// sockets is nil until they are bound.
 	sockets atomic.Pointer[listener.Group]
 	// isAwaiting is for a predecessor that cannot hand over, and isIdle is after a handover.
@@ -89,6 +92,9 @@ func New(b *beat.Beat, section *agentconfig.C) (beat.Beater, error) {
 	s.ledger = ledger.New(cfg, newPlainLog(s.log), s.clock)
 	s.sealer = ledger.NewSealer(cfg, s.clock, s.ledger.Add)
 	s.aggregator = aggregate.New(cfg, listener.Readers(cfg), s.clock, s.sealer.Add, s.rejects)
+	s.aggregator.RollUpTo(func(finished aggregate.RollupRecords) { s.ledger.AddDrafted(asBatch(finished)) })
+	s.drafter = &drafter{beat: s, due: make(chan struct{}, 1)}
+	s.takesEncoded = takesEncoded(b, section)
 	if cfg.Handover {
 		if s.http, err = readHTTPSettings(section); err != nil {
 			return nil, err
@@ -109,6 +115,8 @@ func (s *statsdbeat) closeWindowInTime(end window.End) {
 	patience, cancel := context.WithTimeout(context.Background(), min(s.cfg.Period/2, maxRoomWait))
 	defer cancel()
 	s.closeWindow(patience, end)
+	s.closeRollups(patience, end.NextStart)
+	s.drafter.windowClosed()
 }
 
 // closeWindow reports the open window, and waits where a large one would not fit in memory.
@@ -123,6 +131,13 @@ func (s *statsdbeat) closeWindow(patience context.Context, end window.End) {
 		s.sealer.Add(identity, m)
 	})
 	s.sealer.Seal()
+}
+
+func (s *statsdbeat) closeRollups(patience context.Context, next time.Time) {
+	s.aggregator.CloseRollups(next, func() {
+		s.yield()
+		s.ledger.WaitForRoom(patience)
+	})
 }
 
 // inBackground starts loops, and returns a function that ends them and waits.

@@ -34,7 +34,7 @@ func (s *statsdbeat) expose(b *beat.Beat) {
 }
 
 func (s *statsdbeat) snapshot() status.Snapshot {
-	snapshot := status.Snapshot{Receiving: s.receiving.Load(), MaxMemory: s.cfg.Limits.MaxMemory}
+	snapshot := status.Snapshot{Receiving: s.receiving.Load(), MaxMemory: s.cfg.Limits.MaxMemory, RollupDrafts: s.drafter.rounds.Load()}
 	if sockets := s.sockets.Load(); sockets != nil {
 		snapshot.Sockets = sockets.Stats()
 	}

@@ -27,7 +27,13 @@ type publisher struct {
 	client        beat.Client
 	ledger        *ledger.Ledger
 	documents     document.Builder
+	version       string
 	disconnecting sync.Once
+
+	// encoded is nil where documents must be maps. It and common, the fields that libbeat adds, serve for every event.
+	encoded   *output.Encoded
+	common    mapstr.M
+	needsMeta bool
 }
 
 type outputWatcher struct {
@@ -37,7 +43,7 @@ type outputWatcher struct {
 
 func (w outputWatcher) Gone(cause error) { w.gone(cause) }
 
-func connect(b *beat.Beat, l *ledger.Ledger, gone func(error)) (*publisher, error) {
+func connect(b *beat.Beat, l *ledger.Ledger, gone func(error), takesEncoded bool) (*publisher, error) {
 	output.Watch(outputWatcher{l, gone})
 	listener, err := withIngestPipeline(b, acker.Counting(l.Ack))
 	if err != nil {
@@ -52,7 +58,11 @@ func connect(b *beat.Beat, l *ledger.Ledger, gone func(error)) (*publisher, erro
 	if err != nil {
 		return nil, fmt.Errorf("cannot connect to the publishing pipeline: %w", err)
 	}
-	return &publisher{pipeline: b.Publisher, client: client, ledger: l}, nil
+	p := &publisher{pipeline: b.Publisher, client: client, ledger: l, version: b.Info.Version, needsMeta: true}
+	if takesEncoded {
+		p.encoded, p.common, p.needsMeta = &output.Encoded{}, mapstr.M{}, b.Config.Output.Name() == "elasticsearch"
+	}
+	return p, nil
 }
 
 func (p *publisher) publish(ctx context.Context, yield func()) {
@@ -69,16 +79,28 @@ func (p *publisher) publishBatch(next ledger.Flight, yield func()) {
 	batchID := uuid.UUID(next.ID).String()
 	ticket := next.FirstTicket
 	for rec := range record.All(next.Records) { //nolint:errcheck // the ledger hands out only batches that decode
-		p.client.Publish(beat.Event{
-			Timestamp: document.Time(rec),
-			Meta:      mapstr.M{events.FieldMetaID: document.ID(batchID, rec)},
-			Fields:    p.documents.Fields(rec, batchID),
-			Private:   ticket,
-		})
+		p.client.Publish(p.event(rec, batchID, ticket))
 		if ticket++; ticket%documentsPerTurn == 0 {
 			yield()
 		}
 	}
+}
+
+func (p *publisher) event(rec *record.Record, batchID string, ticket ledger.Ticket) beat.Event {
+	id, stream := document.ID(batchID, rec), document.Stream(rec, p.version)
+	event := beat.Event{Timestamp: document.Time(rec)}
+	if p.needsMeta {
+		if event.Meta = (mapstr.M{events.FieldMetaID: id}); stream != "" {
+			event.Meta[events.FieldMetaRawIndex] = stream
+		}
+	}
+	if p.encoded == nil {
+		event.Fields, event.Private = p.documents.Fields(rec, batchID), ticket
+		return event
+	}
+	*p.encoded = output.Encoded{Ticket: ticket, ID: id, Stream: stream, Members: p.documents.JSON(rec, batchID)}
+	event.Fields, event.Private = p.common, p.encoded
+	return event
 }
 
 func (p *publisher) disconnect() {

@@ -49,7 +49,7 @@ func (s *statsdbeat) Run(b *beat.Beat) error {
 	signal.Ignore(syscall.SIGPIPE)
 	memory.BoundHeap(s.cfg.Limits.MaxMemory)
 	s.log.Infof("Keeping memory below %s", inBytes(s.cfg.Limits.MaxMemory))
-	for _, hazard := range append(outputHazards(b), memoryHazards(s.cfg)...) {
+	for _, hazard := range append(outputHazards(b, s.cfg), memoryHazards(s.cfg)...) {
 		s.log.Warn(hazard)
 	}
 
@@ -60,7 +60,7 @@ func (s *statsdbeat) Run(b *beat.Beat) error {
 	defer r.stopWatching()
 	defer inBackground(s.forwarder.Run)()
 	var err error
-	if r.publisher, err = connect(b, s.ledger, s.loseOutput); err != nil {
+	if r.publisher, err = connect(b, s.ledger, s.loseOutput, s.takesEncoded); err != nil {
 		return err
 	}
 	// After the ledger has closed: the disconnect ACKs events that it never delivered.
@@ -127,7 +127,7 @@ func (r *run) startDelivery() {
 }
 
 func (r *run) startTimers() {
-	r.stopTimers = inBackground(func(ctx context.Context) { r.windows.Run(ctx, r.closeWindowInTime) }, r.gauges.run, r.warnings.run)
+	r.stopTimers = inBackground(func(ctx context.Context) { r.windows.Run(ctx, r.closeWindowInTime) }, r.gauges.run, r.drafter.run, r.warnings.run)
 }
 
 func (r *run) announce() {
@@ -156,6 +156,7 @@ func (r *run) closeLastWindow(patience context.Context, end window.End) {
 	r.warnings.report(true)
 	r.aggregator.StopHolding()
 	r.closeWindow(patience, end)
+	r.closeRollups(patience, time.Time{})
 }
 
 func (r *run) closeLedger() error {

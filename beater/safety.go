@@ -30,7 +30,7 @@ func checkQueue(b *beat.Beat, cfg config.Config) error {
 }
 
 // outputHazards describes the settings under which an ACK says less than that the server has the document.
-func outputHazards(b *beat.Beat) (hazards []string) {
+func outputHazards(b *beat.Beat, cfg config.Config) (hazards []string) {
 	setting := func(key string) string {
 		value, _ := b.Config.Output.Config().String(key, -1)
 		return value
@@ -42,6 +42,10 @@ func outputHazards(b *beat.Beat) (hazards []string) {
 		hazards = append(hazards, "With output.redis.datatype: channel, documents published while nobody subscribes are lost uncounted. Use a list")
 	case name == "discard":
 		hazards = append(hazards, "The discard output ACKs every document, so all are lost, and so is any backlog in the spool. To leave the spool alone, use -N")
+	}
+	if name := b.Config.Output.Name(); len(cfg.Rollups) > 0 && (name == "logstash" || name == "kafka" || name == "redis") {
+		hazards = append(hazards, "Rollups share the output with the other documents. What reads it must send each to the stream in its @metadata.raw_index, "+
+			"or lines are counted twice; docs/elasticsearch.md has the pipeline")
 	}
 	if preset := setting("preset"); preset != "" && preset != "custom" {
 		hazards = append(hazards, "The output's preset \""+preset+"\" holds documents back for a second or more, so batches will pass spool.after "+

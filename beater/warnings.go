@@ -22,7 +22,7 @@ type warnings struct {
 	beat          *statsdbeat
 	failureStored func() int64
 
-	rejected, folded, memory, labelKeys, kernelDropped, connections, failureStore subject
+	rejected, folded, memory, labelKeys, kernelDropped, connections, failureStore, rollups subject
 }
 
 // subject is a counter whose rise is worth a log line.
@@ -59,6 +59,10 @@ func (w *warnings) report(final bool) {
 	}
 	if lines := now.Lines; w.memory.rise(lines.FoldedForMemory+lines.ClosedEarly+lines.SetsShrunk, final) > 0 {
 		w.reportMemory(lines)
+	}
+	if rise := w.rollups.rise(now.Lines.RollupsClosedEarly, final); rise > 0 {
+		log.Warnf("%d rollup documents were published before their period's end: totals are kept, but percentiles and sets hold for each part only. "+
+			"Raise limits.max_memory or, if rollups.bytes_gauge is below an eighth of that, spool.max_size", rise)
 	}
 	if rise := w.failureStore.rise(w.failureStored(), final); rise > 0 {
 		log.Warnf("Elasticsearch put %d documents in the data stream's failure store, where searches do not find them and the Beat cannot try them again", rise)

@@ -9,6 +9,8 @@ import (
 
 	"github.com/elastic/beats/v7/libbeat/cfgfile"
 	agentconfig "github.com/elastic/elastic-agent-libs/config"
+
+	"github.com/statsdbeat/statsdbeat/cmd/internal/streams"
 )
 
 // defaults are where statsdbeat departs from libbeat. The config file and -E win over each.
@@ -21,6 +23,12 @@ func defaults() []cfgfile.ConditionalOverride {
 		// libbeat's 10 s would hold every batch past spool.after.
 		unless(choosesQueue, `queue.mem.flush.timeout: 20ms`),
 		unless(hasAny("logging.to_files", "logging.files", "logging.to_syslog", "logging.to_eventlog"), `logging: {to_stderr: true, to_files: false}`),
+		// The section must exist, since package beater reaches the rest of the config through it.
+		unless(hasAny(name), name+`.mode: aggregate`),
+		// In this order a series' documents lie together, and compress to less than half.
+		unless(hasAny("setup.template.settings.index.sort", "setup.template.settings.index.mode", "setup.template.fields"),
+			`setup.template.settings.index.sort: {field: [statsd.name, statsd.series, host.name, "@timestamp"], order: [asc, asc, asc, desc]}`),
+		always(`setup.template.settings.index: {codec: best_compression, ` + streams.IgnorePastLimit + `: true}`),
 		always(`setup.dashboards: {enabled: false, directory: "${path.data}/` + dashboardFolder + `/kibana"}`),
 	}
 	// The binary's folder is temporary under "go run" and read-only once installed.

@@ -48,6 +48,9 @@ func Execute(shippedConfig []byte) error {
 		if err := stack.unpackDashboards(b); err != nil {
 			return nil, err
 		}
+		if err := stack.streams.GuardConnections(); err != nil {
+			return nil, err
+		}
 		return beater.New(b, section)
 	}, settings)
 	root.Short = "A StatsD server that publishes to Elasticsearch, Logstash and the other Beats outputs"

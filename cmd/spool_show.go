@@ -18,6 +18,7 @@ import (
 	"github.com/statsdbeat/statsdbeat/internal/ledger"
 	"github.com/statsdbeat/statsdbeat/internal/record"
 	"github.com/statsdbeat/statsdbeat/internal/spool"
+	"github.com/statsdbeat/statsdbeat/internal/version"
 )
 
 func stateName(shelf spool.Shelf) string {
@@ -86,6 +87,9 @@ func exportSpool(store *spool.Store, chosen selection, out io.Writer) error {
 	return eachRecord(store, store.Usage().Shelves(), chosen, func(batch *spool.Batch, rec *record.Record) error {
 		batchID := uuid.UUID(batch.ID).String()
 		metadata := mapstr.M{"_id": document.ID(batchID, rec), "state": stateName(batch.Shelf)}
+		if stream := document.Stream(rec, version.Number); stream != "" {
+			metadata["raw_index"] = stream
+		}
 		if rec.Reason != "" {
 			metadata["reason"] = rec.Reason
 		}

@@ -1,22 +1,23 @@
 package cmd
 
 import (
-	"fmt"
+	"errors"
+	"io/fs"
 	"os"
-	"time"
+	"path/filepath"
+	"strings"
 
 	"github.com/elastic/beats/v7/libbeat/asset"
 	"github.com/elastic/beats/v7/libbeat/beat"
 	"github.com/elastic/beats/v7/libbeat/idxmgmt"
-	"github.com/elastic/beats/v7/libbeat/idxmgmt/lifecycle"
 	libbeatversion "github.com/elastic/beats/v7/libbeat/version"
 	agentconfig "github.com/elastic/elastic-agent-libs/config"
 	"github.com/elastic/elastic-agent-libs/logp"
-	"github.com/elastic/elastic-agent-libs/mapstr"
 	"github.com/elastic/elastic-agent-libs/paths"
 	"github.com/spf13/cobra"
 
 	meta "github.com/statsdbeat/statsdbeat/_meta"
+	"github.com/statsdbeat/statsdbeat/cmd/internal/streams"
 	"github.com/statsdbeat/statsdbeat/internal/config"
 )
 
@@ -34,29 +35,22 @@ func registerFields() error {
 // elasticStack prepares what "setup" loads into Elasticsearch and Kibana.
 type elasticStack struct {
 	dashboardsAtStart bool
+	streams           *streams.Support
+	rollups           []config.Rollup
 }
 
-// indexManagement is libbeat's own, with a lifecycle that deletes. Every command that reads the config passes here.
+// indexManagement passes every command that reads the config.
 func (s *elasticStack) indexManagement(log *logp.Logger, info beat.Info, root *agentconfig.C) (idxmgmt.Supporter, error) {
 	s.dashboardsAtStart, _ = root.Bool("setup.dashboards.enabled", -1)
 	// A fault in the section is reported by the commands that use it; "keystore" must work without its secrets.
 	section, _ := root.Child(name, -1)
-	if cfg, err := config.Load(section); err == nil {
-		setRetention(cfg.Retention)
+	cfg, err := config.Load(section)
+	if err != nil {
+		cfg = config.Default()
 	}
-	return idxmgmt.MakeDefaultSupport(nil, log)(log, info, root)
-}
-
-func setRetention(retention time.Duration) {
-	phases := mapstr.M{"hot": mapstr.M{"actions": mapstr.M{"rollover": mapstr.M{"max_primary_shard_size": "50gb", "max_age": "1d"}}}}
-	serverless := mapstr.M{}
-	if retention > 0 {
-		days := fmt.Sprintf("%.0fd", retention.Hours()/24)
-		phases["delete"] = mapstr.M{"min_age": days, "actions": mapstr.M{"delete": mapstr.M{}}}
-		serverless["data_retention"] = days
-	}
-	lifecycle.DefaultILMPolicy = mapstr.M{"policy": mapstr.M{"phases": phases}}
-	lifecycle.DefaultDSLPolicy = serverless
+	s.rollups = cfg.Rollups
+	s.streams, err = streams.NewSupport(log, info, root, cfg)
+	return s.streams, err
 }
 
 // unpackDashboards writes the embedded dashboards out when they may be needed: libbeat reads them only from disk.
@@ -69,7 +63,26 @@ func (s *elasticStack) unpackDashboards(b *beat.Beat) error {
 	if err := os.RemoveAll(folder); err != nil {
 		return err
 	}
-	return os.CopyFS(folder, meta.Kibana)
+	if err := os.CopyFS(folder, meta.Kibana); err != nil {
+		return err
+	}
+	return fs.WalkDir(meta.Kibana, ".", func(path string, entry fs.DirEntry, err error) error {
+		if err != nil || entry.IsDir() {
+			return err
+		}
+		return s.copyForRollups(path, folder)
+	})
+}
+
+// copyForRollups gives each rollup a data view and a dashboard of its own: one over several streams would count lines twice.
+func (s *elasticStack) copyForRollups(path, folder string) error {
+	content, err := fs.ReadFile(meta.Kibana, path)
+	for _, rollup := range s.rollups {
+		period := config.RollupName(rollup.Period)
+		own := strings.NewReplacer(name+"-*", config.RollupPolicy(rollup.Period)+"-*", name+"-overview", name+"-overview-"+period, "] Overview", "] Overview, "+period+" rollup")
+		err = errors.Join(err, os.WriteFile(filepath.Join(folder, strings.TrimSuffix(path, ".json")+"-"+period+".json"), []byte(own.Replace(string(content))), 0o600))
+	}
+	return err
 }
 
 // exportForCurrentStack corrects "export", which takes the Beat's version for that of Elasticsearch.

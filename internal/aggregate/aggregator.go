@@ -13,7 +13,6 @@ import (
 
 	"github.com/statsdbeat/statsdbeat/internal/clock"
 	"github.com/statsdbeat/statsdbeat/internal/config"
-	"github.com/statsdbeat/statsdbeat/internal/memory"
 	"github.com/statsdbeat/statsdbeat/internal/parseflag"
 	"github.com/statsdbeat/statsdbeat/internal/pods"
 	"github.com/statsdbeat/statsdbeat/internal/record"
@@ -32,7 +31,9 @@ type Aggregator struct {
 	// emitNow gets the records that do not wait for a window. It must not block.
 	emitNow Emit
 	// naming is nil unless pods are named.
-	naming  *naming
+	naming *naming
+	// rollups is nil unless there are any.
+	rollups *rollups
 	workers []*Worker
 	table   table
 	// window numbers the open window. Changing it takes every worker's lock and the table's.
@@ -44,7 +45,7 @@ type Aggregator struct {
 
 // New returns an Aggregator with the given number of workers.
 func New(cfg config.Config, workers int, c clock.Clock, emitNow Emit, rejects *reject.Log) *Aggregator {
-	shares := memory.Divide(cfg.Limits.MaxMemory)
+	shares := sharesOf(&cfg)
 	a := &Aggregator{cfg: cfg, clock: c, rejects: rejects, emitNow: emitNow, levelPartBytes: int(min(shares.Batch, cfg.Spool.MaxSize/16))}
 	a.table.init(cfg.Limits, shares)
 	if cfg.Kubernetes.Enabled {
@@ -91,6 +92,8 @@ type Stats struct {
 	LastRefusedKey   string
 	// Pods counts those running, and Unnamed the documents that got none.
 	Pods, Unnamed int64
+	// RollupBytes is the memory accounted for, and RollupsClosedEarly counts documents.
+	RollupBytes, RollupsClosedEarly int64
 }
 
 // Stats reads the counters.
@@ -102,6 +105,9 @@ func (a *Aggregator) Stats() Stats {
 	}
 	if a.naming != nil {
 		stats.Pods, stats.Unnamed = int64(a.naming.view.Load().Running), a.naming.unnamed.Load()
+	}
+	if a.rollups != nil {
+		stats.RollupBytes, stats.RollupsClosedEarly = a.rollups.bytes.Load(), a.rollups.closedEarly.Load()
 	}
 	return stats
 }

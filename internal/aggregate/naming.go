@@ -76,19 +76,27 @@ func (n *naming) mustWait(origin record.Origin, atWindowEnd bool) bool {
 }
 
 func (n *naming) send(identity string, origin record.Origin, pod *pods.Pod, m *record.Measurement, emit Emit) {
-	shown := origin
 	if pod != nil {
-		shown.PodUID, m.Fields, m.Pod = pod.UID, m.Fields|record.HasPod, pod.Fields
+		m.Fields, m.Pod = m.Fields|record.HasPod, pod.Fields
 	} else {
 		n.unnamed.Add(1)
+	}
+	emit(n.shown(identity, origin, pod), m)
+}
+
+// shown is an identity with the origin that its documents get. pod may be nil.
+func (n *naming) shown(identity string, origin record.Origin, pod *pods.Pod) string {
+	shown := origin
+	if pod != nil {
+		shown.PodUID = pod.UID
 	}
 	if !n.showSource {
 		shown.SourceIP = ""
 	}
 	if shown != origin {
-		identity = record.WithOrigin(identity, shown)
+		return record.WithOrigin(identity, shown)
 	}
-	emit(identity, m)
+	return identity
 }
 
 // release sends on, in order, the held records that need wait no longer.

@@ -1,6 +1,8 @@
 package aggregate
 
 import (
+	"time"
+
 	"github.com/statsdbeat/statsdbeat/internal/record"
 	"github.com/statsdbeat/statsdbeat/parser"
 )
@@ -24,6 +26,15 @@ func (w *Worker) emitRaw(s *series, sample *parser.Sample) {
 		m.Delta, m.Value = sample.Value, s.value
 	}
 	w.aggregator.emitNow(s.identity, m)
+	w.rollUp(s, sample, m)
+}
+
+// rollUp takes a sample that is in no window, so that the rollups' totals are the base stream's.
+func (w *Worker) rollUp(s *series, sample *parser.Sample, m *record.Measurement) {
+	if w.aggregator.rollups != nil {
+		one := shareOf(s, sample, m.Value)
+		w.aggregator.rollups.add(&one, time.UnixMilli(m.Time))
+	}
 }
 
 // sampleMeasurement describes one sample, in the worker's scratch space.

@@ -50,12 +50,7 @@ func (s *series) size() size {
 	return sizeOf(s.metricType, len(s.identity), 0)
 }
 
-func (s *series) bins() []float64 {
-	if s.treatment == nil {
-		return nil
-	}
-	return s.treatment.Bins
-}
+func (s *series) bins() []float64 { return s.treatment.bins() }
 
 // sampleBytes needs the series' lock, as do the methods below but for note.
 func (s *series) sampleBytes() int64 {

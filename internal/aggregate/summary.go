@@ -25,6 +25,10 @@ func (a *Aggregator) newSummarizer() summarizer {
 
 // measure fills in all of a window's measurement but its time and period.
 func (z *summarizer) measure(m *record.Measurement, taken *share) {
+	z.measureAs(m, taken, taken.series.treatment)
+}
+
+func (z *summarizer) measureAs(m *record.Measurement, taken *share, t *treatment) {
 	m.Fields, m.Value = record.HasPeriod|record.HasValue, taken.value
 	switch {
 	case taken.members != nil:
@@ -32,10 +36,10 @@ func (z *summarizer) measure(m *record.Measurement, taken *share) {
 	case taken.samples != nil:
 		m.Fields = record.HasPeriod | record.HasCount | record.HasSummary
 		percentiles := z.percentiles
-		if t := taken.series.treatment; t != nil && t.Percentiles != nil {
+		if t != nil && t.Percentiles != nil {
 			percentiles = t.Percentiles
 		}
-		z.summarize(m, taken.samples, taken.series.bins(), percentiles)
+		z.summarize(m, taken.samples, t.bins(), percentiles)
 	}
 }
 

@@ -33,6 +33,13 @@ func (t *treatment) typeOf(sent parser.Type) parser.Type {
 	return cmp.Or(t.As, sent)
 }
 
+func (t *treatment) bins() []float64 {
+	if t == nil {
+		return nil
+	}
+	return t.Bins
+}
+
 func (t *treatment) scale() float64 {
 	if t == nil {
 		return 1

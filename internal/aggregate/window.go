@@ -33,9 +33,11 @@ func (a *Aggregator) CloseWindow(end window.End, emit Emit) {
 		case a.naming == nil:
 			z.measure(&m, &shares[i])
 			emit(s.identity, &m)
+			a.rollups.add(&shares[i], start)
 		case s.metricType != parser.Gauge || !a.endsWithItsPod(&shares[i]):
 			z.measure(&m, &shares[i])
 			a.naming.pass(s.identity, &m, emit, true)
+			a.rollups.add(&shares[i], start)
 		}
 		shares[i] = share{} // frees the samples while the next window's grow
 		if held > 0 {
@@ -128,6 +130,7 @@ func (w *Worker) reportEarly() {
 	for i := range w.early {
 		w.summarizer.measure(m, &w.early[i])
 		a.emitNow(w.early[i].series.identity, m)
+		a.rollups.add(&w.early[i], a.start)
 	}
 	clear(w.early)
 	w.early = w.early[:0]

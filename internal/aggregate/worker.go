@@ -210,6 +210,9 @@ func (w *Worker) deliver(to route, line *parser.Line, sample *parser.Sample) boo
 	}
 	to.series.note(w.aggregator.window.Load(), m.Value)
 	w.aggregator.emitNow(to.series.identity, m)
+	if !m.Has(record.HasNotice) {
+		w.rollUp(to.series, sample, m)
+	}
 	return true
 }
 

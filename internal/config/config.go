@@ -44,6 +44,7 @@ type Config struct {
 	Live            bool
 	// Retention is how long Elasticsearch keeps documents; 0 is for ever.
 	Retention time.Duration
+	Rollups   []Rollup
 
 	// Warnings are about settings that are valid, but can hardly be meant.
 	Warnings []string
@@ -144,6 +145,9 @@ func Load(section *agentconfig.C) (Config, error) {
 		return cfg, nil
 	}
 	err := readSection(node{self: section, path: rootKey}, cfg.settings())
+	if err == nil {
+		err = cfg.settleRollups()
+	}
 	return cfg, err
 }
 
@@ -185,6 +189,7 @@ func (c *Config) settings() settings {
 		"handover":                 into(&c.Handover, boolean),
 		"live":                     into(&c.Live, boolean),
 		"retention":                into(&c.Retention, days),
+		"rollups":                  into(&c.Rollups, listOf(readRollup)),
 	}
 }
 

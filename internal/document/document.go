@@ -1,4 +1,4 @@
-// Package document gives a record the fields that users see. _meta/fields.yml maps each of them.
+// Package document gives a record the fields that users see, as maps or as JSON. _meta/fields.yml maps each of them.
 package document
 
 import (
@@ -9,22 +9,49 @@ import (
 	"strings"
 	"time"
 
-	"github.com/elastic/elastic-agent-libs/mapstr"
-
+	"github.com/statsdbeat/statsdbeat/internal/config"
 	"github.com/statsdbeat/statsdbeat/internal/record"
 	"github.com/statsdbeat/statsdbeat/parser"
 )
 
 var checkStatuses = map[float64]string{0: "ok", 1: "warning", 2: "critical", 3: "unknown"}
 
-// Builder makes documents. The zero value is ready; it is not safe for concurrent use.
-type Builder struct {
-	percentileFields map[float64]percentileFields
-	// pods has the fields of recent pods, by their UID.
-	pods map[string]podFields
+// writer takes a document's fields in order. It keeps no slice.
+type writer interface {
+	// begin opens an object of about so many fields.
+	begin(name string, size int)
+	end()
+	text(name, value string)
+	texts(name string, values []string)
+	number(name string, value float64)
+	whole(name string, value int64)
+	truth(name string)
+	histogram(name string, buckets []record.Bucket)
+	pod(name string, fields *podFields)
 }
 
-type percentileFields struct{ upper, mean, sum string }
+// Builder makes documents. The zero value is ready; it is not safe for concurrent use.
+type Builder struct {
+	percentileFields map[float64]PercentileFields
+	// pods has the fields of recent pods, by their UID.
+	pods map[string]*podFields
+
+	// Scratch space.
+	maps   mapWriter
+	json   jsonWriter
+	labels []record.Tag
+	words  []string
+	series []byte
+}
+
+// PercentileFields are the names of one percentile's fields, under statsd.percentiles.
+type PercentileFields struct{ Upper, Mean, Sum string }
+
+// FieldsOf names them.
+func FieldsOf(percent float64) PercentileFields {
+	suffix := numberInName(percent)
+	return PercentileFields{"upper_" + suffix, "mean_" + suffix, "sum_" + suffix}
+}
 
 // ID is a document's _id, the same on every replay.
 func ID(batchID string, rec *record.Record) string {
@@ -36,130 +63,149 @@ func Time(rec *record.Record) time.Time {
 	return time.UnixMilli(rec.Time).UTC()
 }
 
-// Fields returns a document less its @timestamp. It shares no map or slice
-// with any other, and nests only mapstr.M, which is all that processors look into.
-func (b *Builder) Fields(rec *record.Record, batchID string) mapstr.M {
-	statsd := b.measurement(rec)
-	statsd["name"], statsd["type"] = rec.Name, rec.Type.String()
-	setText(statsd, "batch_id", batchID)
-	if rec.Overflow {
-		statsd["overflow"] = true
+// Stream is a rollup's data stream, or empty for any other record.
+func Stream(rec *record.Record, version string) string {
+	if !rec.Has(record.IsRollup) {
+		return ""
 	}
-
-	fields := mapstr.M{"statsd": statsd}
-	setTags(fields, rec.Tags)
-	setText(fields, "message", rec.Notice.Message)
-	if rec.ContainerID != "" {
-		fields["container"] = mapstr.M{"id": rec.ContainerID}
-	}
-	if rec.Has(record.HasPod) {
-		fields["kubernetes"] = b.kubernetes(rec)
-	} else if rec.PodUID != "" {
-		fields["kubernetes"] = mapstr.M{"pod": mapstr.M{"uid": rec.PodUID}}
-	}
-	if rec.SourceIP != "" {
-		fields["source"] = mapstr.M{"ip": rec.SourceIP}
-	}
-	return fields
+	return config.RollupPolicy(time.Duration(rec.Period)*time.Millisecond) + "-" + version
 }
 
-func (b *Builder) measurement(rec *record.Record) mapstr.M {
-	const summaryFields = 18
-	statsd := mapstr.M{}
+func (b *Builder) write(w writer, rec *record.Record, batchID string) {
+	const usualFields, summaryFields = 8, 18
+	size := usualFields
 	if rec.Has(record.HasSummary) {
-		statsd = make(mapstr.M, summaryFields)
-		b.setSummary(statsd, &rec.Summary, rec.Count)
+		size = summaryFields
+	}
+	w.begin("statsd", size)
+	w.text("name", rec.Name)
+	w.text("type", rec.Type.String())
+	w.text("series", b.seriesOf(&rec.Identity))
+	writeIfAny(w, "batch_id", batchID)
+	if rec.Overflow {
+		w.truth("overflow")
+	}
+	b.writeMeasurement(w, rec)
+	w.end()
+
+	b.writeTags(w, rec.Tags)
+	writeIfAny(w, "message", rec.Notice.Message)
+	writeNested(w, "container", "id", rec.ContainerID)
+	writeNested(w, "source", "ip", rec.SourceIP)
+	if rec.Has(record.HasPod) {
+		w.pod("kubernetes", b.podOf(rec))
+	} else if rec.PodUID != "" {
+		w.begin("kubernetes", 1)
+		writeNested(w, "pod", "uid", rec.PodUID)
+		w.end()
+	}
+}
+
+func (b *Builder) writeMeasurement(w writer, rec *record.Record) {
+	if rec.Has(record.HasPeriod) {
+		writePeriod(w, rec)
 	}
 	if rec.Has(record.HasValue) {
-		statsd["value"] = rec.Value
+		w.number("value", rec.Value)
 	}
 	if rec.Has(record.HasCount) {
-		statsd["count"] = rec.Count
+		w.number("count", rec.Count)
+	}
+	if rec.Has(record.HasSummary) {
+		b.writeSummary(w, &rec.Summary, rec.Count)
+	}
+	if rec.Has(record.HasRange) {
+		w.number("min", rec.Range.Min)
+		w.number("max", rec.Range.Max)
+		w.number("mean", rec.Range.Mean)
 	}
 	if rec.Has(record.HasDelta) {
-		statsd["delta"] = rec.Delta
+		w.number("delta", rec.Delta)
 	}
 	if rec.Has(record.HasSampleRate) {
-		statsd["sample_rate"] = rec.SampleRate
+		w.number("sample_rate", rec.SampleRate)
 	}
 	if rec.Has(record.HasMember) {
-		statsd["member"] = rec.Member
-	}
-	if rec.Has(record.HasPeriod) {
-		setPeriod(statsd, rec)
+		w.text("member", rec.Member)
 	}
 	if rec.Has(record.HasNotice) {
-		setNotice(statsd, rec)
+		writeNotice(w, rec)
 	}
-	return statsd
 }
 
-func setPeriod(statsd mapstr.M, rec *record.Record) {
-	statsd["period"] = rec.Period
+func writePeriod(w writer, rec *record.Record) {
+	w.whole("period", rec.Period)
+	if rec.Has(record.IsRollup) {
+		w.text("rollup", config.RollupName(time.Duration(rec.Period)*time.Millisecond))
+	}
 	seconds := float64(rec.Period) / 1000
 	switch {
 	case rec.Has(record.HasCount):
-		statsd["rate"] = rec.Count / seconds
+		w.number("rate", rec.Count/seconds)
 	case rec.Type == parser.Counter, rec.Type == parser.Meter:
-		statsd["rate"] = rec.Value / seconds
+		w.number("rate", rec.Value/seconds)
 	}
 }
 
-func setNotice(statsd mapstr.M, rec *record.Record) {
+func writeNotice(w writer, rec *record.Record) {
 	notice := &rec.Notice
-	details := mapstr.M{}
-	setText(details, "host", notice.Host)
 	if rec.Type == parser.ServiceCheck {
-		details["status"] = checkStatuses[rec.Value]
-		statsd["check"] = details
-		return
+		w.begin("check", 2)
+		w.text("status", checkStatuses[rec.Value])
+	} else {
+		w.begin("event", 5)
+		w.text("priority", cmp.Or(notice.Priority, "normal"))
+		w.text("alert_type", cmp.Or(notice.AlertType, "info"))
+		writeIfAny(w, "aggregation_key", notice.AggregationKey)
+		writeIfAny(w, "source_type", notice.SourceType)
 	}
-	details["priority"], details["alert_type"] = cmp.Or(notice.Priority, "normal"), cmp.Or(notice.AlertType, "info")
-	setText(details, "aggregation_key", notice.AggregationKey)
-	setText(details, "source_type", notice.SourceType)
-	statsd["event"] = details
+	writeIfAny(w, "host", notice.Host)
+	w.end()
 }
 
-func (b *Builder) setSummary(statsd mapstr.M, s *record.Summary, count float64) {
-	statsd["sum"], statsd["sum_squares"] = s.Sum, s.SumSquares
-	statsd["min"], statsd["max"] = s.Min, s.Max
-	statsd["mean"], statsd["median"], statsd["stddev"] = min(max(s.Sum/count, s.Min), s.Max), s.Median, s.StdDev
-
+func (b *Builder) writeSummary(w writer, s *record.Summary, count float64) {
+	w.number("sum", s.Sum)
+	w.number("sum_squares", s.SumSquares)
+	w.number("min", s.Min)
+	w.number("max", s.Max)
+	w.number("mean", min(max(s.Sum/count, s.Min), s.Max))
+	w.number("median", s.Median)
+	w.number("stddev", s.StdDev)
 	if len(s.Percentiles) > 0 {
-		percentiles := make(mapstr.M, 3*len(s.Percentiles))
+		w.begin("percentiles", 3*len(s.Percentiles))
 		for _, p := range s.Percentiles {
 			names := b.fieldsOf(p.Percent)
-			percentiles[names.upper], percentiles[names.mean], percentiles[names.sum] = p.Upper, p.Mean, p.Sum
+			w.number(names.Upper, p.Upper)
+			w.number(names.Mean, p.Mean)
+			w.number(names.Sum, p.Sum)
 		}
-		statsd["percentiles"] = percentiles
+		w.end()
 	}
 	if len(s.Histogram) > 0 {
-		values, counts := make([]float64, len(s.Histogram)), make([]int64, len(s.Histogram))
-		for i, bucket := range s.Histogram {
-			values[i], counts[i] = bucket.Value, int64(bucket.Count)
-		}
-		statsd["histogram"] = mapstr.M{"values": values, "counts": counts}
+		w.histogram("histogram", s.Histogram)
 	}
 	if len(s.Bins) > 0 {
-		bins := make(mapstr.M, len(s.Bins))
+		w.begin("bins", len(s.Bins))
 		for _, bin := range s.Bins {
-			name := "inf"
-			if !math.IsInf(bin.Value, 1) {
-				name = "lt_" + numberInName(bin.Value)
-			}
-			bins[name] = bin.Count
+			w.number(BinField(bin.Value), bin.Count)
 		}
-		statsd["bins"] = bins
+		w.end()
 	}
 }
 
-func (b *Builder) fieldsOf(percent float64) percentileFields {
+// BinField is the name of the bin below a bound, under statsd.bins.
+func BinField(bound float64) string {
+	if math.IsInf(bound, 1) {
+		return "inf"
+	}
+	return "lt_" + numberInName(bound)
+}
+
+func (b *Builder) fieldsOf(percent float64) PercentileFields {
 	names, known := b.percentileFields[percent]
 	if !known {
-		suffix := numberInName(percent)
-		names = percentileFields{"upper_" + suffix, "mean_" + suffix, "sum_" + suffix}
-		if b.percentileFields == nil {
-			b.percentileFields = map[float64]percentileFields{}
+		if names = FieldsOf(percent); b.percentileFields == nil {
+			b.percentileFields = map[float64]PercentileFields{}
 		}
 		b.percentileFields[percent] = names
 	}
@@ -173,46 +219,60 @@ func numberInName(number float64) string {
 	return fieldName(strconv.FormatFloat(number, 'f', -1, 64))
 }
 
-func setText(fields mapstr.M, name, text string) {
+func writeIfAny(w writer, name, text string) {
 	if text != "" {
-		fields[name] = text
+		w.text(name, text)
 	}
 }
 
-func setTags(fields mapstr.M, tags []record.Tag) {
-	var labels mapstr.M
-	var words []string
+func writeNested(w writer, object, name, text string) {
+	if text != "" {
+		w.begin(object, 1)
+		w.text(name, text)
+		w.end()
+	}
+}
+
+func (b *Builder) writeTags(w writer, tags []record.Tag) {
+	b.labels, b.words = b.labels[:0], b.words[:0]
 	for _, tag := range tags {
 		switch tag.Kind {
 		case record.Bare:
-			words = append(words, tag.Key)
+			b.words = append(b.words, tag.Key)
 		case record.Text:
-			words = append(words, tag.Key+":"+tag.Value)
+			b.words = append(b.words, tag.Key+":"+tag.Value)
 		case record.Label:
-			if labels == nil {
-				labels = make(mapstr.M, len(tags))
-				fields["labels"] = labels
-			}
-			addLabel(labels, fieldName(tag.Key), tag.Value)
+			b.labels = append(b.labels, record.Tag{Key: fieldName(tag.Key), Value: tag.Value})
 		}
 	}
-	if words != nil {
-		fields["tags"] = words
+	if len(b.words) > 0 {
+		w.texts("tags", b.words)
+	}
+	if len(b.labels) > 0 {
+		b.writeLabels(w, b.labels)
 	}
 }
 
-func addLabel(labels mapstr.M, name, value string) {
-	var values []string
-	switch earlier := labels[name].(type) {
-	case string:
-		values = []string{earlier}
-	case []string:
-		values = earlier
-	default:
-		labels[name] = value
-		return
+// writeLabels makes a list of the values of one field.
+func (b *Builder) writeLabels(w writer, labels []record.Tag) {
+	slices.SortFunc(labels, func(a, b record.Tag) int {
+		if a.Key != b.Key {
+			return strings.Compare(a.Key, b.Key)
+		}
+		return strings.Compare(a.Value, b.Value)
+	})
+	labels = slices.Compact(labels)
+	w.begin("labels", len(labels))
+	for len(labels) > 0 {
+		key := labels[0].Key
+		for b.words = b.words[:0]; len(labels) > 0 && labels[0].Key == key; labels = labels[1:] {
+			b.words = append(b.words, labels[0].Value)
+		}
+		if len(b.words) == 1 {
+			w.text(key, b.words[0])
+		} else {
+			w.texts(key, b.words)
+		}
 	}
-	if place, repeated := slices.BinarySearch(values, value); !repeated {
-		labels[name] = slices.Insert(values, place, value)
-	}
+	w.end()
 }

@@ -1,10 +1,8 @@
 package document
 
 import (
-	"maps"
+	"slices"
 	"strings"
-
-	"github.com/elastic/elastic-agent-libs/mapstr"
 
 	"github.com/statsdbeat/statsdbeat/internal/record"
 )
@@ -14,50 +12,57 @@ const maxPodsKept = 512
 // ownerFields are where a pod's controller is named, as add_kubernetes_metadata does.
 var ownerFields = map[string]string{"ReplicaSet": "replicaset", "StatefulSet": "statefulset", "DaemonSet": "daemonset", "Job": "job"}
 
+// podFields has the labels under their field names, each once.
 type podFields struct {
-	encoded string
-	fields  mapstr.M
+	record.Pod
+	uid, encoded string
+	// json is nil until it is needed.
+	json []byte
 }
 
-// kubernetes copies a pod's fields, which costs less than making them, and lets a processor change them.
-func (b *Builder) kubernetes(rec *record.Record) mapstr.M {
-	known := b.pods[rec.PodUID]
-	if known.encoded != rec.Pod {
-		if b.pods == nil || len(b.pods) >= maxPodsKept {
-			b.pods = map[string]podFields{}
-		}
-		// A record's texts are slices of its whole batch.
-		uid, encoded := strings.Clone(rec.PodUID), strings.Clone(rec.Pod)
-		known = podFields{encoded, newPodFields(uid, encoded)}
-		b.pods[uid] = known
+func (b *Builder) podOf(rec *record.Record) *podFields {
+	if known := b.pods[rec.PodUID]; known != nil && known.encoded == rec.Pod {
+		return known
 	}
-	fields := maps.Clone(known.fields)
-	for name, value := range fields {
-		if nested, isNested := value.(mapstr.M); isNested {
-			fields[name] = maps.Clone(nested)
-		}
+	if b.pods == nil || len(b.pods) >= maxPodsKept {
+		b.pods = map[string]*podFields{}
 	}
-	return fields
+	// A record's texts are slices of its whole batch.
+	pod := &podFields{uid: strings.Clone(rec.PodUID), encoded: strings.Clone(rec.Pod)}
+	pod.Decode(pod.encoded)
+	var labels []record.Tag
+	for _, label := range pod.Labels {
+		label.Key = fieldName(label.Key)
+		labels = append(slices.DeleteFunc(labels, func(earlier record.Tag) bool { return earlier.Key == label.Key }), label)
+	}
+	pod.Labels, b.pods[pod.uid] = labels, pod
+	return pod
 }
 
-func newPodFields(uid, encoded string) mapstr.M {
-	var pod record.Pod
-	pod.Decode(encoded)
-	own := mapstr.M{"uid": uid, "name": pod.Name}
-	setText(own, "ip", pod.IP)
-	fields := mapstr.M{"pod": own, "namespace": pod.Namespace, "node": mapstr.M{"name": pod.Node}}
-	if pod.WorkloadKind != "" {
-		fields["workload"] = mapstr.M{"kind": pod.WorkloadKind, "name": pod.WorkloadName}
+func (p *podFields) write(w writer, name string) {
+	w.begin(name, 6)
+	w.begin("pod", 3)
+	w.text("uid", p.uid)
+	w.text("name", p.Name)
+	writeIfAny(w, "ip", p.IP)
+	w.end()
+	w.text("namespace", p.Namespace)
+	writeNested(w, "node", "name", p.Node)
+	if p.WorkloadKind != "" {
+		w.begin("workload", 2)
+		w.text("kind", p.WorkloadKind)
+		w.text("name", p.WorkloadName)
+		w.end()
 	}
-	if field, known := ownerFields[pod.OwnerKind]; known {
-		fields[field] = mapstr.M{"name": pod.OwnerName}
+	if field, known := ownerFields[p.OwnerKind]; known {
+		writeNested(w, field, "name", p.OwnerName)
 	}
-	if len(pod.Labels) > 0 {
-		labels := mapstr.M{}
-		for _, label := range pod.Labels {
-			labels[fieldName(label.Key)] = label.Value
+	if len(p.Labels) > 0 {
+		w.begin("labels", len(p.Labels))
+		for _, label := range p.Labels {
+			w.text(label.Key, label.Value)
 		}
-		fields["labels"] = labels
+		w.end()
 	}
-	return fields
+	w.end()
 }

@@ -74,6 +74,7 @@ func (l *Ledger) openStore() (err error) {
 	if err != nil {
 		return err
 	}
+	dropped, adoptErr := l.disk.store.AdoptDrafts(uint64(l.clock.Now().UnixNano()))
 	usage := l.disk.store.Usage()
 	if usage.Pending.Batches > 0 {
 		l.log.Info(fmt.Sprintf("Replaying %d batches (%d documents) from %s", usage.Pending.Batches, usage.Pending.Documents, l.cfg.Path))
@@ -92,11 +93,11 @@ func (l *Ledger) openStore() (err error) {
 		e.Seq = l.lastSeq
 	}
 	l.retired = nil
-	l.noteWrite(nil)
+	l.noteWrite(dropped)
 	l.restartReplay()
 	l.mu.Unlock()
 	l.disk.levelsWereFinal, err = l.disk.store.ClaimLevels()
-	return err
+	return errors.Join(adoptErr, err)
 }
 
 func (l *Ledger) recallRefusals(usage spool.Usage) {

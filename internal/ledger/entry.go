@@ -40,6 +40,8 @@ var (
 type entry struct {
 	spool.Batch
 	state state
+	// hasDraft is for a batch of which the spool may hold an earlier form.
+	hasDraft bool
 	// sealedAt is an uptime.
 	sealedAt time.Duration
 	// firstTicket is that of its first document, and acked how many of them are ACKed.

@@ -97,12 +97,14 @@ func New(cfg config.Config, log Logger, c clock.Clock) *Ledger {
 }
 
 // Add takes a sealed batch and gives it its sequence number.
-func (l *Ledger) Add(batch spool.Batch) {
+func (l *Ledger) Add(batch spool.Batch) { l.add(&entry{Batch: batch}) }
+
+func (l *Ledger) add(e *entry) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.lastSeq = max(l.lastSeq+1, uint64(l.clock.Now().UnixNano()))
-	batch.Key = spool.Key{Shelf: spool.Pending, Seq: l.lastSeq}
-	l.waiting.push(&entry{Batch: batch, sealedAt: l.clock.Uptime()})
+	e.Key, e.sealedAt = spool.Key{Shelf: spool.Pending, Seq: l.lastSeq}, l.clock.Uptime()
+	l.waiting.push(e)
 	l.books.Sealed++
 	l.boundMemory()
 	l.publishable.notify()
@@ -113,6 +115,10 @@ func (l *Ledger) Add(batch spool.Batch) {
 func (l *Ledger) release(e *entry) {
 	if e.isInSpool() || e.state == refused {
 		l.retired = append(l.retired, e.Key)
+		l.syncDue.notify()
+	}
+	if e.hasDraft {
+		l.retired = append(l.retired, spool.DraftKey(e.ID))
 		l.syncDue.notify()
 	}
 	e.state = gone

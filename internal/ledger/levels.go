@@ -59,7 +59,7 @@ func (l *Ledger) useStore(write func(*spool.Store) (dropped []spool.Summary, err
 	}
 	dropped, err := write(l.disk.store)
 	l.afterWrite(dropped)
-	if err != nil && !errors.Is(err, spool.ErrLevelsTooLarge) {
+	if err != nil && !errors.Is(err, spool.ErrLevelsTooLarge) && !errors.Is(err, spool.ErrDraftsTooLarge) {
 		l.diskFailed(err)
 	}
 	return err

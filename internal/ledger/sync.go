@@ -87,6 +87,8 @@ func (l *Ledger) deleteRetired(now bool) error {
 	l.mu.Lock()
 	keys := slices.Clone(l.retired)
 	l.mu.Unlock()
+	// A draft that outlived a crash would be published beside its finished batch.
+	now = now || slices.ContainsFunc(keys, func(key spool.Key) bool { return key.Shelf == spool.Drafts })
 	// After a failure, a commit is made even if it is empty: it is the test of the disk.
 	if l.disk.failure == nil && (len(keys) == 0 || !now && l.clock.Uptime() < l.disk.retireAt) {
 		return nil

@@ -25,6 +25,8 @@ type Shares struct {
 	Series int64
 	// Samples is for what timers and sets hold of the open window and the closing one.
 	Samples int64
+	// Rollups is for what the open rollups hold. It is 0 but for WithRollups.
+	Rollups int64
 	// Caches is for all readers' known lines and rule results together.
 	Caches int64
 	// Backlog caps spool.max_memory, and SlowDisk is how far a working disk may fall behind that.
@@ -47,6 +49,13 @@ func Divide(limit int64) Shares {
 		Backlog: 7 * percent, SlowDisk: 7 * percent, Flight: min(percent*3/4, 32*mebibyte), Batch: min(percent/2, 4*mebibyte),
 		Inbox: min(max(limit/128, mebibyte/4), 4*mebibyte), Connections: min(limit/(mebibyte/2), 1024),
 	}
+}
+
+// WithRollups takes their share from that of the series and their samples.
+func (s Shares) WithRollups() Shares {
+	s.Rollups = s.Series/3 + s.Samples/2
+	s.Series, s.Samples = s.Series-s.Series/3, s.Samples-s.Samples/2
+	return s
 }
 
 // CgroupLimit is the limit of the process's cgroup, or 0 if there is none.

@@ -195,6 +195,9 @@ func (r *reader) measurement(m *Measurement) {
 	if m.Has(HasPod) {
 		m.Pod = r.text()
 	}
+	if m.Has(HasRange) {
+		m.Range = Range{r.number(), r.number(), r.number()}
+	}
 }
 
 func (r *reader) summary(s *Summary) {

@@ -70,6 +70,9 @@ func Append(dst []byte, identity string, m *Measurement) []byte {
 	if m.Has(HasPod) {
 		dst = appendText(dst, m.Pod)
 	}
+	if m.Has(HasRange) {
+		dst = appendNumber(appendNumber(appendNumber(dst, m.Range.Min), m.Range.Max), m.Range.Mean)
+	}
 	return dst
 }
 

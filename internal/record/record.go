@@ -59,8 +59,11 @@ const (
 	HasPod
 	// IsUnreported marks a gauge level that no window has reported yet.
 	IsUnreported
+	// IsRollup marks a record whose period is a rollup's, and HasRange a gauge's among those.
+	IsRollup
+	HasRange
 
-	allFields = IsUnreported<<1 - 1
+	allFields = HasRange<<1 - 1
 )
 
 // Measurement is what a document says about its series.
@@ -73,6 +76,7 @@ type Measurement struct {
 	Value, Count, Delta, SampleRate float64
 	Member                          string
 	Summary                         Summary
+	Range                           Range
 	Notice                          Notice
 	// Position is the record's place in the batch as it was sealed, which makes its _id.
 	Position int
@@ -95,6 +99,9 @@ type Summary struct {
 	// Bins have rising upper bounds as values, the last of them +Inf.
 	Bins []Bucket
 }
+
+// Range is a gauge's levels over the windows of a rollup.
+type Range struct{ Min, Max, Mean float64 }
 
 // Percentile describes the samples up to one rank.
 type Percentile struct {

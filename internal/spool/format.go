@@ -89,7 +89,7 @@ func decodeKey(key []byte) (blob Key, chunk uint32, ok bool) {
 		return Key{}, 0, false
 	}
 	blob = Key{Shelf(key[0]), binary.BigEndian.Uint64(key[1:])}
-	known := blob.Shelf == Pending || blob.Shelf == Levels || blob.Shelf.Refusals() > 0
+	known := blob.Shelf == Pending || blob.Shelf == Levels || blob.Shelf == Drafts || blob.Shelf.Refusals() > 0
 	return blob, binary.BigEndian.Uint32(key[9:]), known
 }
 

@@ -135,6 +135,9 @@ func (s *Store) load() (err error) {
 		for summary := range allBatches(bucket) {
 			s.usage.add(summary, 1)
 		}
+		for summary := range summaries(bucket, Drafts) {
+			s.usage.add(summary, 1)
+		}
 		s.usage.OldestPending, s.header.levelsFloor = oldest(bucket, Pending), oldest(bucket, Levels).Seq
 		return nil
 	})

@@ -40,7 +40,7 @@ func (s *Store) Shrink() (dropped []Summary, err error) {
 func (s *Store) Edit(change func(Batch) []Batch) error {
 	err := s.view(func(bucket *bolt.Bucket) error {
 		return s.buildReplacement(func(yield func(Key, []byte) bool) {
-			for _, stored := range []iter.Seq[Summary]{summaries(bucket, Levels), allBatches(bucket)} {
+			for _, stored := range []iter.Seq[Summary]{summaries(bucket, Levels), summaries(bucket, Drafts), allBatches(bucket)} {
 				for summary := range stored {
 					for _, batch := range edited(encodedBatch{summary.Key, readBlob(bucket, summary.Key)}, change) {
 						if !yield(batch.key, batch.blob) {

@@ -8,6 +8,8 @@ const (
 	Pending Shelf = 'p'
 	// Levels holds gauge levels, in parts that are stored like batches.
 	Levels Shelf = 'g'
+	// Drafts holds batches that are still being filled, each under its [DraftKey].
+	Drafts Shelf = 'd'
 
 	// refusedOnce is format 1's only shelf for what is set aside. The others are refusedOften plus their count.
 	refusedOnce  Shelf = 'a'
@@ -74,11 +76,16 @@ type Usage struct {
 	// OldestPending is zero if nothing is pending.
 	OldestPending Summary
 	// Newest is at least the sequence number of every stored batch.
-	Newest    uint64
-	FileBytes int64
+	Newest     uint64
+	FileBytes  int64
+	DraftBytes int64
 }
 
 func (u *Usage) add(summary Summary, sign int64) {
+	if summary.Shelf == Drafts {
+		u.DraftBytes += sign * summary.Bytes
+		return
+	}
 	totals := &u.SetAside
 	if summary.Shelf == Pending {
 		totals = &u.Pending

@@ -12,6 +12,7 @@ type encodedBatch struct {
 
 // Put stores batches on a shelf, in as few commits as it can. Setting a batch
 // aside removes the copy that it came from: the pending one, or that refused once less.
+// Any batch removes its draft.
 // To stay within MaxSize it drops batches, which it returns, also with an error.
 func (s *Store) Put(shelf Shelf, batches []Batch) (dropped []Summary, err error) {
 	for len(batches) > 0 {
@@ -55,6 +56,11 @@ func (s *Store) putGroup(shelf Shelf, group []encodedBatch, need int64) (dropped
 		}
 	}
 	return dropped, s.update(func(t *transaction) error {
+		for _, batch := range group {
+			if t.usage.DraftBytes > 0 {
+				replaced = append(replaced, DraftKey(summarize(batch.key, batch.blob).ID))
+			}
+		}
 		if err := t.removeAll(replaced); err != nil {
 			return err
 		}

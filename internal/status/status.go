@@ -13,15 +13,16 @@ import (
 
 // Snapshot is every counter at about one moment.
 type Snapshot struct {
-	Sockets   listener.Stats
-	Lines     aggregate.Stats
-	Forward   forward.Stats
-	Rejected  int64
-	ByReason  map[string]int64
-	Ledger    ledger.Stats
-	Output    Output
-	Receiving bool
-	MaxMemory int64
+	Sockets      listener.Stats
+	Lines        aggregate.Stats
+	Forward      forward.Stats
+	Rejected     int64
+	ByReason     map[string]int64
+	Ledger       ledger.Stats
+	Output       Output
+	Receiving    bool
+	MaxMemory    int64
+	RollupDrafts int64
 	// WatchIsConnected and WatchErrors are of the API server.
 	WatchIsConnected bool
 	WatchErrors      int64
@@ -68,6 +69,9 @@ func (s *Snapshot) Metrics() []Metric {
 		{"memory.folded", "Lines folded into an overflow series for lack of memory.", s.Lines.FoldedForMemory},
 		{"memory.closed_early", "Documents published before their window's end to free memory.", s.Lines.ClosedEarly},
 		{"memory.sets_shrunk", "Times that a set went to a smaller sketch to free memory.", s.Lines.SetsShrunk},
+		{"rollups.bytes_gauge", "Memory that the open rollups take, by the Beat's own accounts.", s.Lines.RollupBytes},
+		{"rollups.closed_early", "Rollup documents published before their period's end, for lack of memory or of room in the spool.", s.Lines.RollupsClosedEarly},
+		{"rollups.drafts", "Rounds in which the open rollups were saved to the spool.", s.RollupDrafts},
 		{"label_keys.active_gauge", "Distinct label keys.", s.Lines.LabelKeys},
 		{"label_keys.refused", "Times that a key went to tags at the label key limit.", s.Lines.LabelKeysRefused},
 		{"kubernetes.connected_gauge", "1 while the API server answers the watch on pods.", oneIf[s.WatchIsConnected]},

@@ -48,7 +48,7 @@ type starter func(b *testing.B) server
 var servers = []struct {
 	name  string
 	start starter
-}{{"statsd_exporter", startExporter}, {"etsy", startEtsy}, {"statsdbeat", beatWith(fileOutput)}, {"drain_only", startDrain}}
+}{{"statsd_exporter", startExporter}, {"etsy", startEtsy}, {"statsdbeat", beatWith(fileOutput)}, {"drain_only", drainWith()}}
 
 func spawnPinned(b *testing.B, line ...string) *harness.Process {
 	b.Helper()
@@ -72,10 +72,15 @@ func pinnedBeat(b *testing.B, configs ...string) *harness.Beat {
 }
 
 // beatWith needs fileOutput among its configs.
-func beatWith(configs ...string) starter {
+func beatWith(configs ...string) starter { return programWith("", configs...) }
+
+// programWith runs another build, unless program is empty.
+func programWith(program string, configs ...string) starter {
 	return func(b *testing.B) server {
 		b.Helper()
-		beat := pinnedBeat(b, configs...).Configure("statsdbeat.shutdown_timeout: 60s").Start(profileFlags()...)
+		beat := pinnedBeat(b, configs...).Configure("statsdbeat.shutdown_timeout: 60s")
+		beat.Program = program
+		beat.Start(profileFlags()...)
 		return server{Process: beat.Process, address: beat.Addresses[0], finish: func() (published float64) {
 			beat.Stop()
 			files, err := filepath.Glob(filepath.Join(beat.Dir, "out", "*"))
@@ -110,6 +115,9 @@ func eachLine(b *testing.B, path string, each func([]byte)) {
 
 // countIn is a document's share of the total. It does not decode JSON, which would take the load's core.
 func countIn(document []byte) float64 {
+	if bytes.Contains(document, []byte(`"rollup":`)) {
+		return 0
+	}
 	_, rest, found := bytes.Cut(document, []byte(`"count":`))
 	if !found && bytes.Contains(document, []byte(`"type":"counter"`)) {
 		_, rest, _ = bytes.Cut(document, []byte(`"value":`))
@@ -135,15 +143,19 @@ func newBulkSink(b *testing.B) *bulkSink {
 	return sink
 }
 
-func startWithElasticsearch(b *testing.B) server {
-	b.Helper()
-	sink := newBulkSink(b)
-	sink.Up()
-	beat := pinnedBeat(b, sink.Config()).Start(profileFlags()...)
-	return server{Process: beat.Process, address: beat.Addresses[0], finish: func() float64 {
-		beat.Stop()
-		return float64(sink.total.Load())
-	}}
+func toElasticsearch(program string, configs ...string) starter {
+	return func(b *testing.B) server {
+		b.Helper()
+		sink := newBulkSink(b)
+		sink.Up()
+		beat := pinnedBeat(b, sink.Config()).Configure(configs...)
+		beat.Program = program
+		beat.Start(profileFlags()...)
+		return server{Process: beat.Process, address: beat.Addresses[0], finish: func() float64 {
+			beat.Stop()
+			return float64(sink.total.Load())
+		}}
+	}
 }
 
 // startExporter asks for the Beat's buffer size, and scrapes once a period, which is the exporter's flush.
@@ -205,13 +217,15 @@ func startEtsy(b *testing.B) server {
 	}}
 }
 
-func startDrain(b *testing.B) server {
-	b.Helper()
-	process := spawnPinned(b, buildHelper(b, "drain"))
-	return server{Process: process, address: process.AwaitLog(`listening on (\S+)\n`)[1], countsDatagrams: true, finish: func() float64 {
-		process.Stop()
-		datagrams, err := strconv.ParseFloat(strings.TrimSpace(process.Output()), 64)
-		require.NoError(b, err)
-		return datagrams
-	}}
+func drainWith(args ...string) starter {
+	return func(b *testing.B) server {
+		b.Helper()
+		process := spawnPinned(b, append([]string{buildHelper(b, "drain")}, args...)...)
+		return server{Process: process, address: process.AwaitLog(`listening on (\S+)\n`)[1], countsDatagrams: true, finish: func() float64 {
+			process.Stop()
+			datagrams, err := strconv.ParseFloat(strings.TrimSpace(process.Output()), 64)
+			require.NoError(b, err)
+			return datagrams
+		}}
+	}
 }

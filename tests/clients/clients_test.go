@@ -105,7 +105,7 @@ func TestMicrometer(t *testing.T) {
 		"telegraf": tagged("/{kind_new|Top}/x|y"),
 		"etsy": {
 			`{"statsd.name": "gauge.env.qa.statistic.value", "statsd.value": 3}`,
-			`{"statsd.name": "count.env.qa.uri./{kind_new|Top}/x|y.statistic.count", "statsd.value": 6}`,
+			`{"statsd.name": "count.env.qa.statistic.count.uri./{kind_new|Top}/x|y", "statsd.value": 6}`,
 			`{"statsd.name": "timer.env.qa", "statsd.type": "timer", "statsd.sum": 6}`,
 			`{"statsd.name": "histogram.env.qa", "statsd.type": "histogram", "statsd.sum": 6}`,
 		},

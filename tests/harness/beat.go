@@ -1,6 +1,7 @@
 package harness
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -34,6 +35,8 @@ type Beat struct {
 	Dir string
 	// Launcher goes before the binary on the command line.
 	Launcher []string
+	// Program takes the place of this checkout's binary, if it is set.
+	Program string
 	// Addresses are where the latest run listens, as network://address, and HTTP is its endpoint's URL.
 	Addresses []string
 	HTTP      string
@@ -61,7 +64,7 @@ func (b *Beat) Configure(configs ...string) *Beat {
 
 // Another is a second Beat with the same folder and config, which has not run yet.
 func (b *Beat) Another() *Beat {
-	return &Beat{tb: b.tb, Dir: b.Dir, Launcher: b.Launcher, configs: slices.Clone(b.configs)}
+	return &Beat{tb: b.tb, Dir: b.Dir, Launcher: b.Launcher, Program: b.Program, configs: slices.Clone(b.configs)}
 }
 
 // SpoolPath is the default spool file.
@@ -70,7 +73,7 @@ func (b *Beat) SpoolPath() string { return filepath.Join(b.Dir, "data", "spool.d
 // Command is the binary with this Beat's config and paths.
 func (b *Beat) Command(args ...string) *exec.Cmd {
 	b.tb.Helper()
-	line := slices.Concat(b.Launcher, []string{Binary(b.tb)}, args, []string{"--path.home", b.Dir})
+	line := slices.Concat(b.Launcher, []string{cmp.Or(b.Program, Binary(b.tb))}, args, []string{"--path.home", b.Dir})
 	for _, path := range b.configs {
 		line = append(line, "-c", path)
 	}

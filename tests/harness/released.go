@@ -28,3 +28,12 @@ func FirstReleaseSource(tb testing.TB) string {
 	Succeed(tb, exec.Command("tar", "-xf", archive, "--skip-old-files", "-C", dir))
 	return dir
 }
+
+// FirstReleaseBinary builds version 0.1.0.
+func FirstReleaseBinary(tb testing.TB) string {
+	tb.Helper()
+	build := exec.Command("go", "build", "-buildvcs=false", "-o", "statsdbeat", ".")
+	build.Dir = FirstReleaseSource(tb)
+	Succeed(tb, build)
+	return filepath.Join(build.Dir, "statsdbeat")
+}

@@ -36,7 +36,7 @@ func wrapElasticsearch(s setup) (outputs.Group, error) {
 	s.observer, s.info.Logger = e, overhear(s.info.Logger, e.hear)
 	group, err := s.loadWrapped(func(client outputs.NetworkClient) outputs.Client { return elasticsearchClient{client, e} })
 	if newEncoder := group.EncoderFactory; newEncoder != nil {
-		group.EncoderFactory = func() queue.Encoder[publisher.Event] { return ticketEncoder{newEncoder(), e} }
+		group.EncoderFactory = func() queue.Encoder[publisher.Event] { return &ticketEncoder{Encoder: newEncoder(), output: e} }
 	}
 	return group, err
 }
@@ -44,18 +44,29 @@ func wrapElasticsearch(s setup) (outputs.Group, error) {
 // ticketEncoder keeps the ticket, which libbeat's encoder clears with the rest of the event.
 type ticketEncoder struct {
 	queue.Encoder[publisher.Event]
-	output *elasticsearch
+	output   *elasticsearch
+	joiner   joiner
+	encoding encodingField
 }
 
-func (t ticketEncoder) EncodeEntry(event publisher.Event) (publisher.Event, int) {
+func (t *ticketEncoder) EncodeEntry(event publisher.Event) (publisher.Event, int) {
 	if event.Content.Meta == nil {
 		event.Content.Meta = mapstr.M{}
+	}
+	// libbeat chooses the index and the pipeline, and encodes no fields.
+	var whole []byte
+	if own, isEncoded := event.Content.Private.(*Encoded); isEncoded {
+		whole = t.joiner.join(&event.Content, nil, own.Members)
+		event.Content.Private, event.Content.Fields = own.Ticket, nil
 	}
 	event.Content.Meta[ticketKey] = event.Content.Private
 	encoded, size := t.Encoder.EncodeEntry(event)
 	if encoded.Content.Private = event.Content.Private; size == 0 {
 		t.output.explained.Add(1)
 		refuse(&encoded, "libbeat could not encode it, or name its index or pipeline; the log has the error")
+	} else if whole != nil {
+		t.encoding.set(encoded.EncodedEvent, whole)
+		size = len(whole)
 	}
 	return encoded, size
 }

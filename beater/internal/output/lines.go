@@ -17,6 +17,7 @@ import (
 	"github.com/elastic/beats/v7/libbeat/outputs/console"
 	"github.com/elastic/beats/v7/libbeat/outputs/fileout"
 	"github.com/elastic/beats/v7/libbeat/publisher"
+	"github.com/elastic/beats/v7/libbeat/publisher/queue"
 	"github.com/elastic/elastic-agent-libs/file"
 	"github.com/elastic/elastic-agent-libs/logp"
 	"golang.org/x/time/rate"
@@ -55,6 +56,7 @@ func (s setup) replaceClient(configure func(*lineWriter) error) (outputs.Group, 
 	w := &lineWriter{name: name, index: s.info.Beat, observer: s.observer, log: s.info.Logger.Named("output"), errorLog: rate.Sometimes{Interval: time.Minute}}
 	err = errors.Join(group.Clients[0].Close(), configure(w))
 	group.Clients[0] = w
+	group.EncoderFactory = func() queue.Encoder[publisher.Event] { return &lineEncoder{beat: s.info.Beat, version: s.info.Version} }
 	return group, err
 }
 
@@ -113,7 +115,7 @@ func (w *lineWriter) Publish(ctx context.Context, batch publisher.Batch) error {
 	events, refused := batch.Events(), 0
 	w.observer.NewBatch(len(events))
 	for i := range events {
-		line, err := w.codec.Encode(w.index, &events[i].Content)
+		line, err := w.encode(&events[i])
 		if err == nil && len(line) >= w.maxWrite {
 			err = fmt.Errorf("its %d bytes are more than rotate_every_kb", len(line))
 		}
@@ -134,6 +136,13 @@ func (w *lineWriter) Publish(ctx context.Context, batch publisher.Batch) error {
 	w.observer.AckedEvents(len(events) - refused)
 	batch.ACK()
 	return nil
+}
+
+func (w *lineWriter) encode(event *publisher.Event) ([]byte, error) {
+	if line, isEncoded := event.EncodedEvent.([]byte); isEncoded {
+		return line[:len(line)-1], nil
+	}
+	return w.codec.Encode(w.index, &event.Content)
 }
 
 // flush goes on from where a write broke off, so that no line is torn or repeated.

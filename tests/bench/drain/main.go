@@ -6,6 +6,7 @@ package main
 
 import (
 	"context"
+	"flag"
 	"fmt"
 	"log"
 	"os/signal"
@@ -24,6 +25,8 @@ func (discard) Warn(string)                   {}
 
 func main() {
 	cfg := config.Default()
+	flag.Int64Var(&cfg.ReceiveBuffer, "buffer", cfg.ReceiveBuffer, "the socket's buffer in bytes")
+	flag.Parse()
 	cfg.Listen = []config.Address{{Network: "udp", Address: "127.0.0.1:0"}}
 	sockets, err := listener.Bind(cfg, reject.NewLog(), discard{}, &listener.Inherited{})
 	if err != nil {

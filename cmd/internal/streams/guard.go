@@ -1,0 +1,93 @@
+package streams
+
+import (
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"path"
+	"slices"
+
+	"github.com/elastic/beats/v7/libbeat/beat"
+	"github.com/elastic/beats/v7/libbeat/common/fmtstr"
+	"github.com/elastic/beats/v7/libbeat/esleg/eslegclient"
+	"github.com/elastic/beats/v7/libbeat/idxmgmt/lifecycle"
+	agentconfig "github.com/elastic/elastic-agent-libs/config"
+)
+
+// baseName is that of the base stream's template.
+func baseName(info beat.Info, root *agentconfig.C) string {
+	name, _ := root.String("setup.template.name", -1)
+	if isJSON, _ := root.Bool("setup.template.json.enabled", -1); isJSON {
+		name, _ = root.String("setup.template.json.name", -1)
+	}
+	usual := info.Beat + "-" + info.Version
+	if name == "" {
+		if index, _ := root.String("output.elasticsearch.index", -1); index != "" && filledIn(info, index) != usual {
+			return ""
+		}
+		return usual
+	}
+	return filledIn(info, name)
+}
+
+// filledIn is empty for a name that depends on the document.
+func filledIn(info beat.Info, name string) string {
+	format, err := fmtstr.CompileEvent(name)
+	if err != nil {
+		return ""
+	}
+	name, _ = lifecycle.ApplyStaticFmtstr(info, *format)
+	return name
+}
+
+// requireTemplate takes the error, if any, of the Beat's own try at loading. It needs only the privilege "monitor".
+func (s *Support) requireTemplate(conn *eslegclient.Connection, target stream, loadErr error) error {
+	if target.name == "" {
+		return loadErr
+	}
+	status, _, err := conn.Request(http.MethodHead, "/_index_template/"+target.name, "", nil, nil)
+	switch {
+	case err == nil, status == http.StatusNotFound && hasOwnTemplate(conn, target.name):
+		if loadErr != nil {
+			s.log.Warnf("Using the template that is loaded for %s, since this Beat could not load its own: %v", target.name, loadErr)
+		}
+		return nil
+	case status != http.StatusNotFound:
+		return fmt.Errorf("cannot ask for the index template %s, which takes the cluster privilege monitor: %w", target.name, err)
+	}
+	missing := fmt.Errorf("the index template %s is missing, so documents wait in the spool. "+
+		"Run 'statsdbeat setup --index-management' once, with this config and an administrator's key", target.name)
+	if loadErr != nil {
+		return fmt.Errorf("%w. This Beat could not load it: %w", missing, loadErr)
+	}
+	return missing
+}
+
+// hasOwnTemplate looks for one of another name that maps statsd.value for the stream, or leaves that to its components.
+func hasOwnTemplate(conn *eslegclient.Connection, stream string) bool {
+	const part = "index_templates.index_template."
+	_, body, err := conn.Request(http.MethodGet, "/_index_template", "",
+		map[string]string{"filter_path": part + "index_patterns," + part + "composed_of," + part + "template.mappings.properties.statsd.properties.value"}, nil)
+	var found struct {
+		Templates []struct {
+			Own struct {
+				Patterns   []string        `json:"index_patterns"`
+				Components []string        `json:"composed_of"`
+				Mapping    json.RawMessage `json:"template"`
+			} `json:"index_template"`
+		} `json:"index_templates"`
+	}
+	if err != nil || json.Unmarshal(body, &found) != nil {
+		return false
+	}
+	for _, template := range found.Templates {
+		matches := slices.ContainsFunc(template.Own.Patterns, func(pattern string) bool {
+			matched, _ := path.Match(pattern, stream)
+			return matched && pattern != "*"
+		})
+		if matches && len(template.Own.Mapping)+len(template.Own.Components) > 0 {
+			return true
+		}
+	}
+	return false
+}

@@ -1,0 +1,129 @@
+// Package streams loads the template and lifecycle of the base data stream and of each rollup's,
+// with libbeat's own loaders, and keeps the Beat from writing where there is no template.
+package streams
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/elastic/beats/v7/libbeat/beat"
+	"github.com/elastic/beats/v7/libbeat/beat/events"
+	"github.com/elastic/beats/v7/libbeat/esleg/eslegclient"
+	"github.com/elastic/beats/v7/libbeat/idxmgmt"
+	"github.com/elastic/beats/v7/libbeat/outputs"
+	"github.com/elastic/beats/v7/libbeat/outputs/elasticsearch"
+	agentconfig "github.com/elastic/elastic-agent-libs/config"
+	"github.com/elastic/elastic-agent-libs/logp"
+
+	"github.com/statsdbeat/statsdbeat/internal/config"
+)
+
+// Support is libbeat's index management, for several streams.
+type Support struct {
+	// Supporter is libbeat's own, for the base stream.
+	idxmgmt.Supporter
+	log     *logp.Logger
+	info    beat.Info
+	root    *agentconfig.C
+	cfg     config.Config
+	streams []stream
+	// loading guards libbeat's default policies, which are global.
+	loading sync.Mutex
+}
+
+// NewSupport takes the whole config, and the Beat's own section of it.
+func NewSupport(log *logp.Logger, info beat.Info, root *agentconfig.C, cfg config.Config) (*Support, error) {
+	s := &Support{log: log, info: info, root: root, cfg: cfg, streams: []stream{{name: baseName(info, root), retention: cfg.Retention}}}
+	for _, rollup := range cfg.Rollups {
+		policy := config.RollupPolicy(rollup.Period)
+		s.streams = append(s.streams, stream{name: policy + "-" + info.Version, rollupPolicy: policy, retention: rollup.Retention})
+	}
+	s.streams[0].setDefaultPolicies()
+	var err error
+	s.Supporter, err = idxmgmt.MakeDefaultSupport(nil, log)(log, info, root)
+	return s, err
+}
+
+// Enabled is false so that libbeat leaves each new connection to [Support.GuardConnections].
+func (s *Support) Enabled() bool { return false }
+
+// GuardConnections has each connection load what it may, and fail while a template is missing. Documents then wait in the spool.
+func (s *Support) GuardConnections() error {
+	_, err := elasticsearch.RegisterConnectCallback(func(conn *eslegclient.Connection, _ *logp.Logger) error {
+		for _, each := range s.streams {
+			loadErr := s.load(conn, each, false)
+			if loadErr == nil && s.isOn("setup.template.enabled") {
+				continue
+			}
+			if err := s.requireTemplate(conn, each, loadErr); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	return err
+}
+
+func (s *Support) isOn(key string) bool {
+	value, missing := s.root.Bool(key, -1)
+	return value || missing != nil
+}
+
+// Manager serves "setup" and "export".
+func (s *Support) Manager(client idxmgmt.ClientHandler, assets idxmgmt.Asseter) idxmgmt.Manager {
+	if client.IsElasticsearch() {
+		return setupManager{s}
+	}
+	return s.Supporter.Manager(client, configuredFields{assets, &s.cfg})
+}
+
+type setupManager struct{ *Support }
+
+// VerifySetup has libbeat's advice on a policy that is left alone, in terms that hold for any server.
+func (m setupManager) VerifySetup(_, _ idxmgmt.LoadMode) (isFine bool, advice string) {
+	return m.overwritesPolicy(), "A lifecycle policy that is already loaded is left alone. To replace it, add -E setup.ilm.overwrite=true"
+}
+
+// Setup makes a connection of its own, since libbeat's handler hides the one that it has.
+func (m setupManager) Setup(_, _ idxmgmt.LoadMode) error {
+	output, err := m.root.Child("output.elasticsearch", -1)
+	if err != nil {
+		return err
+	}
+	ctx, cancel := context.WithCancel(context.Background())
+	defer cancel()
+	conn, err := eslegclient.NewConnectedClient(ctx, output, m.info.Beat, m.log)
+	if err != nil {
+		return err
+	}
+	for _, each := range m.streams {
+		if err := m.load(conn, each, true); err != nil {
+			return errors.Join(fmt.Errorf("cannot set up %s, which takes an administrator's key: %w", each.name, err), conn.Close())
+		}
+	}
+	return conn.Close()
+}
+
+// BuildSelector refuses the rollups in the spool whose period is no longer configured: nothing has checked their template.
+func (s *Support) BuildSelector(output *agentconfig.C) (outputs.IndexSelector, error) {
+	selector, err := s.Supporter.BuildSelector(output)
+	return checkedSelector{selector, s}, err
+}
+
+type checkedSelector struct {
+	outputs.IndexSelector
+	*Support
+}
+
+func (c checkedSelector) Select(event *beat.Event) (string, error) {
+	name, _ := event.Meta[events.FieldMetaRawIndex].(string)
+	isRollup := strings.HasPrefix(name, c.info.Beat+"_") && strings.HasSuffix(name, "-"+c.info.Version)
+	if isRollup && !slices.ContainsFunc(c.streams, func(each stream) bool { return each.name == name }) {
+		return "", fmt.Errorf("the stream %s is not among statsdbeat.rollups; list its period again, or run 'statsdbeat spool discard'", name)
+	}
+	return c.IndexSelector.Select(event)
+}

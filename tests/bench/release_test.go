@@ -1,0 +1,71 @@
+//go:build bench && linux
+
+package bench
+
+import (
+	"fmt"
+	"net"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/statsdbeat/statsdbeat/tests/harness"
+)
+
+// beside measures a baseline and then the Beat, and gives the ratio of their CPU.
+func beside(b *testing.B, name string, baseline, own starter, t *traffic, rate float64) {
+	b.Helper()
+	var before float64
+	b.Run(name, func(b *testing.B) {
+		r := measure(b, baseline, t, rate, period)
+		r.report(b)
+		before = r.microsPerLine()
+	})
+	b.Run("statsdbeat", func(b *testing.B) {
+		r := measure(b, own, t, rate, period)
+		r.report(b)
+		reportRatio(b, r.microsPerLine(), before, "x-"+name)
+	})
+}
+
+func BenchmarkBesideFirstRelease(b *testing.B) {
+	const raw, rawRate = "statsdbeat.mode: raw", 16_000
+	old, t := harness.FirstReleaseBinary(b), newTraffic(10*usualSeries, packedBytes)
+	b.Run("file", func(b *testing.B) {
+		beside(b, "0.1.0", programWith(old, fileOutput), beatWith(fileOutput), t, usualRate)
+	})
+	b.Run("elasticsearch", func(b *testing.B) { beside(b, "0.1.0", toElasticsearch(old), toElasticsearch(""), t, usualRate) })
+	b.Run("raw_file", func(b *testing.B) {
+		beside(b, "0.1.0", programWith(old, fileOutput, raw), beatWith(fileOutput, raw), t, rawRate)
+	})
+	b.Run("raw_elasticsearch", func(b *testing.B) {
+		beside(b, "0.1.0", toElasticsearch(old, raw), toElasticsearch("", raw), t, rawRate)
+	})
+}
+
+func BenchmarkSmallBuffer(b *testing.B) {
+	const buffer = "statsdbeat.receive_buffer: 208KiB"
+	t := newTraffic(usualSeries, packedBytes)
+	for _, s := range []struct {
+		name  string
+		start starter
+	}{
+		{"drain_only", drainWith("-buffer", fmt.Sprint(208<<10))}, {"0.1.0", programWith(harness.FirstReleaseBinary(b), fileOutput, buffer)},
+		{"file", beatWith(fileOutput, buffer)}, {"elasticsearch", toElasticsearch("", buffer)},
+	} {
+		b.Run(s.name, func(b *testing.B) { measure(b, s.start, t, 5*usualRate, 0).report(b) })
+	}
+}
+
+func BenchmarkForward(b *testing.B) {
+	target, err := net.ListenPacket("udp", "127.0.0.1:0")
+	require.NoError(b, err)
+	defer target.Close()
+	go func() {
+		for buffer, err := make([]byte, 64<<10), error(nil); err == nil; {
+			_, _, err = target.ReadFrom(buffer)
+		}
+	}()
+	forward := fmt.Sprintf("statsdbeat.forward: [%q]", target.LocalAddr())
+	beside(b, "without", beatWith(fileOutput), beatWith(fileOutput, forward), newTraffic(usualSeries, packedBytes), usualRate)
+}
