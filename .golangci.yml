@@ -1,6 +1,6 @@
 version: "2"
 run:
-  build-tags: [integration, bench, mage]
+  build-tags: [integration, bench, storage, mage]
 linters:
   default: standard
   enable:

@@ -18,7 +18,7 @@ import (
 	"github.com/statsdbeat/statsdbeat/tests/external"
 )
 
-const buildTags = "integration,bench"
+const buildTags = "integration,storage,bench"
 
 func goRun(line string, more ...string) error {
 	return sh.RunV("go", append(strings.Fields(line), more...)...)
@@ -134,6 +134,14 @@ func Fuzz() error {
 		}
 	}
 	return nil
+}
+
+// Storage measures what a document costs a real Elasticsearch, in this release's layout and in 0.1.0's.
+func Storage() error {
+	if err := install(external.Elasticsearch); err != nil {
+		return err
+	}
+	return goRun("test -tags integration,storage -count=1 -timeout 30m -v -run TestStorage ./tests/elasticsearch")
 }
 
 // Bench measures the Beat beside its peers, into build/bench.txt and a plot. It needs Linux, two idle cores and Node.js.

@@ -30,6 +30,9 @@ statsdbeat:
   # Make the sender's address source.ip, and part of the series.
   source_ip: false
 
+  # Addresses, as in listen, of other StatsD servers that get a copy of every line.
+  forward: []
+
   # ---- Kubernetes ----
 
   # Name each sender's pod as its lines arrive. The Beat must be allowed to list and watch pods.
@@ -64,14 +67,22 @@ statsdbeat:
   # Forget a gauge that is idle this long. 0 is never.
   gauges.ttl: 1h
 
-  # The first rule that matches a metric applies to it.
+  # What +3 and -3 are: change or level. By default the dialect says.
+  gauges.signed:
+
+  # The first rule that matches a metric applies to it, and with continue later ones too.
   rules:
   #  - {match: "airflow.dag.{dag}.{task...}.duration", name: airflow.task.duration, labels: {team: data}}
   #  - {regex: 'db_(?P<operation>get|put)', name: db}
   #  - {match: "debug.**", drop: true}
   #  - {match: "api.*", drop_labels: [request_id]}
   #  - {match: status, bins: [300, 400, 500]}
+  #  - {match: "flow.*.time", name: flow_seconds, labels: {dag: "$1"}, scale: 0.001, percentiles: [50, 99]}
+  #  - {match: jobs.done, as: gauge, ttl: 5m}
   #  - {match: "**", type: gauge, mode: raw}
+
+  # A statsd_exporter mapping file, for the metrics that no rule ends on. Relative to path.config.
+  mapping_file: ""
 
   # Past this, idle series go; then the metric with most series loses tags and keeps its totals.
   limits.max_series: 200000
@@ -112,6 +123,11 @@ statsdbeat:
   # The default lifecycle policy deletes documents after this many days. 0 keeps them.
   # To change a policy that is already loaded, see docs/elasticsearch.md.
   retention: 30d
+
+  # Longer periods, each in a data stream of its own. With this ladder, lower retention to 7d.
+  rollups:
+  #  - {period: 1m, retention: 30d}
+  #  - {period: 1h, retention: 730d}
 
   # ---- Watching ----
 

@@ -48,7 +48,11 @@ func Execute(shippedConfig []byte) error {
 		if err := stack.unpackDashboards(b); err != nil {
 			return nil, err
 		}
-		if err := stack.streams.GuardConnections(); err != nil {
+		prepare := stack.streams.GuardConnections
+		if b.InSetupCmd {
+			prepare = stack.streams.TakeOverSetup
+		}
+		if err := prepare(); err != nil {
 			return nil, err
 		}
 		return beater.New(b, section)

@@ -49,7 +49,7 @@ type lensLayer struct {
 }
 
 // importedObjects runs "setup --dashboards" against a stand-in for Kibana.
-func importedObjects(t *testing.T) (objects []savedObject) {
+func importedObjects(t *testing.T, configs ...string) (objects []savedObject) {
 	t.Helper()
 	uploads := make(chan []byte, 10)
 	mux := http.NewServeMux()
@@ -66,7 +66,7 @@ func importedObjects(t *testing.T) (objects []savedObject) {
 	kibana := httptest.NewServer(mux)
 	defer kibana.Close()
 
-	require.Contains(t, harness.NewBeat(t, "setup.kibana.host: "+kibana.URL).Run("setup", "--dashboards"), "Loaded dashboards")
+	require.Contains(t, harness.NewBeat(t, "setup.kibana.host: "+kibana.URL).Configure(configs...).Run("setup", "--dashboards"), "Loaded dashboards")
 	close(uploads)
 	for upload := range uploads {
 		for line := range strings.Lines(string(upload)) {
@@ -107,6 +107,17 @@ func TestDashboardLoadsAndUsesOnlyMappedFields(t *testing.T) {
 		require.Equal(t, "keyword", harness.MappedFields(t)[field].Type)
 		require.Contains(t, dashboard.References, reference{"index-pattern", dataView.ID, "controlGroup_" + id + ":optionsListDataView"})
 	}
+}
+
+func TestEachRollupHasADashboardOverItsOwnStream(t *testing.T) {
+	t.Parallel()
+	views := map[string]string{}
+	for _, object := range importedObjects(t, "statsdbeat.rollups: [{period: 1h}]") {
+		for _, used := range object.References {
+			views[object.ID+" "+used.ID] = used.Type
+		}
+	}
+	require.Equal(t, map[string]string{"statsdbeat-overview statsdbeat-*": "index-pattern", "statsdbeat-overview-1h statsdbeat_1h-*": "index-pattern"}, views)
 }
 
 func requireSoundLayer(t *testing.T, lens lensAttributes, layer lensLayer) {

@@ -131,7 +131,13 @@ func TestEveryReleasedSpoolFormatOpensWhole(t *testing.T) {
 		beat := harness.NewBeat(t, es.Config(), harness.OneWindow, "statsdbeat.gauges.ttl: 0")
 		harness.WriteFile(t, beat.SpoolPath(), harness.ReadFile(t, file))
 		want := harness.ParseDocuments(t, harness.ReadFile(t, strings.TrimSuffix(file, ".db")+".jsonl"))
-		require.Equal(t, want, harness.ParseDocuments(t, beat.Run("spool", "export")))
+		exported := harness.ParseDocuments(t, beat.Run("spool", "export"))
+		require.Len(t, exported, len(want))
+		for i, document := range want {
+			for _, path := range document.Paths() { // a later release may add fields
+				require.Equal(t, document.JSON(path), exported[i].JSON(path), path)
+			}
+		}
 
 		beat.Run("spool", "requeue")
 		beat.Start().Send("saved.level:+1|g|#k:v")

@@ -124,6 +124,17 @@ func (s *batchSocket) kernelDropped() int64 {
 	return s.dropped
 }
 
+// isOverdue reports datagrams in a socket that has no room to let them gather.
+func (s *batchSocket) isOverdue() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.closed || s.longestPause > 0 {
+		return false
+	}
+	ready, _ := unix.Ppoll([]unix.PollFd{{Fd: int32(s.fd), Events: unix.POLLIN}}, &unix.Timespec{}, nil) //nolint:gosec // descriptors are small
+	return ready > 0
+}
+
 func (s *batchSocket) duplicate() (*os.File, error) { return duplicateFD(s.fd) }
 
 func (s *batchSocket) interrupt() { s.waiter.interrupt() }

@@ -31,7 +31,7 @@ type cluster struct {
 	handler http.Handler
 }
 
-func TestElasticsearch(t *testing.T) {
+func newCluster(t *testing.T) *cluster {
 	c := &cluster{}
 	target, err := url.Parse(os.Getenv(clusterVariable))
 	require.NoError(t, err)
@@ -45,11 +45,19 @@ func TestElasticsearch(t *testing.T) {
 		c.handler = adapt(c.server, c.handler)
 	}
 
+	return c
+}
+
+func TestElasticsearch(t *testing.T) {
+	c := newCluster(t)
+	t.Run("upgrade", c.testUpgrade)
 	t.Run("first run", c.testFirstRun)
+	t.Run("rollups", c.testRollups)
 	t.Run("restarts", c.testRestarts)
 	for name, test := range map[string]func(*testing.T){
 		"setup": c.testSetup, "worked cases": c.testCases, "mapping": c.testMapping, "roll-up": c.testRollUp,
 		"queries": c.testQueries, "write block": c.testWriteBlock, "mapping conflict": c.testMappingConflict, "TLS and API key": c.testSecurity,
+		"field limit": c.testFieldLimit, "bare words": c.testBareWords, "gauge sum": c.testGaugeSum,
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

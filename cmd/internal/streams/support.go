@@ -26,24 +26,28 @@ import (
 type Support struct {
 	// Supporter is libbeat's own, for the base stream.
 	idxmgmt.Supporter
-	log     *logp.Logger
-	info    beat.Info
-	root    *agentconfig.C
-	cfg     config.Config
-	streams []stream
+	log  *logp.Logger
+	info beat.Info
+	// root is a copy of libbeats, the config that libbeat goes by.
+	root, libbeats *agentconfig.C
+	cfg            config.Config
+	streams        []stream
 	// loading guards libbeat's default policies, which are global.
 	loading sync.Mutex
 }
 
 // NewSupport takes the whole config, and the Beat's own section of it.
 func NewSupport(log *logp.Logger, info beat.Info, root *agentconfig.C, cfg config.Config) (*Support, error) {
-	s := &Support{log: log, info: info, root: root, cfg: cfg, streams: []stream{{name: baseName(info, root), retention: cfg.Retention}}}
+	s := &Support{log: log, info: info, libbeats: root, cfg: cfg, streams: []stream{{name: baseName(info, root), retention: cfg.Retention}}}
 	for _, rollup := range cfg.Rollups {
 		policy := config.RollupPolicy(rollup.Period)
 		s.streams = append(s.streams, stream{name: policy + "-" + info.Version, rollupPolicy: policy, retention: rollup.Retention})
 	}
 	s.streams[0].setDefaultPolicies()
 	var err error
+	if s.root, err = agentconfig.MergeConfigs(root); err != nil {
+		return nil, err
+	}
 	s.Supporter, err = idxmgmt.MakeDefaultSupport(nil, log)(log, info, root)
 	return s, err
 }
@@ -66,6 +70,18 @@ func (s *Support) GuardConnections() error {
 		return nil
 	})
 	return err
+}
+
+// TakeOverSetup hides the lifecycle settings from libbeat's "setup", which fails on those meant for the other kind of server.
+func (s *Support) TakeOverSetup() error {
+	for _, kind := range []string{"setup.ilm", "setup.dsl"} {
+		if section, missing := s.libbeats.Child(kind, -1); missing == nil {
+			if err := section.SetBool("enabled", -1, false); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
 }
 
 func (s *Support) isOn(key string) bool {

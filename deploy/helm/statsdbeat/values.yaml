@@ -26,6 +26,14 @@ ports:
 # As statsdbeat.rules.
 rules: []
 
+# Days for which the 10 s windows are kept. Empty is 30d.
+retention: ""
+
+# As statsdbeat.rollups. With this ladder, set retention to 7d.
+#  - {period: 1m, retention: 30d}
+#  - {period: 1h, retention: 730d}
+rollups: []
+
 # Find a unix sender's pod by its credentials. This puts the pod in the host's PID namespace.
 socketOrigin: false
 

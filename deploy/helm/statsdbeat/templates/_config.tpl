@@ -21,6 +21,12 @@ statsdbeat:
   {{- with .Values.rules }}
   rules: {{ toJson . }}
   {{- end }}
+  {{- with toString .Values.retention }}
+  retention: {{ . }}
+  {{- end }}
+  {{- with .Values.rollups }}
+  rollups: {{ toJson . }}
+  {{- end }}
 http:
   enabled: true
   host: 0.0.0.0
