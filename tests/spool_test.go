@@ -128,7 +128,7 @@ func TestEveryReleasedSpoolFormatOpensWhole(t *testing.T) {
 	require.NotEmpty(t, files)
 	for _, file := range files {
 		es := runningElasticsearch(t)
-		beat := harness.NewBeat(t, es.Config(), harness.OneWindow, "statsdbeat.gauges.ttl: 0")
+		beat := harness.NewBeat(t, es.Config(), "statsdbeat: {gauges.ttl: 0, rollups: [{period: 1h}]}")
 		harness.WriteFile(t, beat.SpoolPath(), harness.ReadFile(t, file))
 		want := harness.ParseDocuments(t, harness.ReadFile(t, strings.TrimSuffix(file, ".db")+".jsonl"))
 		exported := harness.ParseDocuments(t, beat.Run("spool", "export"))

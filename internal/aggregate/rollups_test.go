@@ -95,6 +95,27 @@ func TestRollupsTakeRawAndTimestampedSamples(t *testing.T) {
 	require.Equal(t, []float64{5, 10, 1}, totals)
 }
 
+func TestRollupsKeepEachPodApartAndNameLatePods(t *testing.T) {
+	r := newRollupRig(t, "{kubernetes.enabled: true, period: 1s, rollups: [{period: 1h}]}")
+	directory := r.listPods()
+	r.sendFrom(1, "n:1|c")
+	r.window()
+	directory.Put(podAt("A", podAddress))
+	r.window()
+	r.sendFrom(1, "n:2|c")
+	r.window()
+	directory.Delete(podAt("A", podAddress))
+	directory.Put(podAt("B", podAddress))
+	r.sendFrom(2, "n:4|c")
+	r.window()
+	r.CloseRollups(time.Time{}, func() {})
+	var shown []string
+	for _, rec := range r.take() {
+		shown = append(shown, fmt.Sprint(rec.PodUID, rec.SourceIP, ", ", rec.Pod, "=", rec.Value))
+	}
+	require.Equal(t, []string{"A, fields of A=3", "B, fields of B=4"}, shown)
+}
+
 func TestDraftHasTheFinishedBatchsIDAndPlaces(t *testing.T) {
 	r := newRollupRig(t, "rollups: [{period: 1m}]")
 	r.window("b:1|c")

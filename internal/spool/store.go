@@ -10,7 +10,7 @@
 // is guarded against damage that happens later. A damaged file is rebuilt from
 // what can still be read and kept beside the new one.
 //
-// A Store is not safe for concurrent use. docs/delivery.md gives the file format.
+// A Store is not safe for concurrent use. docs/spool.md gives the file format.
 package spool
 
 import (

@@ -73,6 +73,8 @@ output: logstash
 logstash: {hosts: ["127.0.0.1:5044"]}
 ports: {statsd: 9125, http: 5166}
 rules: [{match: "api.{verb}", name: api, labels: {team: "no"}}]
+retention: 7d
+rollups: [{period: 1h, retention: 730d}]
 socketOrigin: true
 forceReceiveBuffer: true
 config: {statsdbeat: {period: 1m, source_ip: false}}
@@ -91,6 +93,8 @@ podMonitor: {enabled: true, labels: {release: metrics}}`)
 	})
 	require.True(t, pod.HostPID && len(pod.Tolerations) == 0)
 	require.Equal(t, []corev1.Capability{"NET_ADMIN"}, container.SecurityContext.Capabilities.Add)
+
+	require.Regexp(t, `(?s)retention: 7d.*period: 1h`, only[*corev1.ConfigMap](t, objects).Data["statsdbeat.yml"])
 
 	// The Beat itself reads the result, with only the variables that the pod has.
 	beat := harness.NewBeat(t, only[*corev1.ConfigMap](t, objects).Data["statsdbeat.yml"])

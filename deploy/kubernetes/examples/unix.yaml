@@ -13,7 +13,7 @@ spec:
         - name: DD_ENTITY_ID
           valueFrom: {fieldRef: {fieldPath: metadata.uid}}
       volumeMounts:
-        # The folder, not the file: the Beat makes a new file at each start.
+        # The folder, not the file: the Beat makes a new file at each start, unless it takes over.
         - {name: statsd, mountPath: /run/statsdbeat, readOnly: true}
       command:
         - python3
