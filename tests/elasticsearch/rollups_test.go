@@ -38,7 +38,7 @@ func (c *cluster) testRollups(t *testing.T) {
 				return fmt.Sprintf("rolled.n:1|c\nrolled.t:%v|ms|#run:%d\nrolled.s:%d|s|#run:%[2]d", value, run, part*lines/8+i)
 			})
 			beat.AwaitStat("rollups.drafts", beat.Stat("rollups.drafts")+1)
-			if run > 0 && part == 1 {
+			if (run == 1 || run == 2) && part == 1 {
 				s.Up()
 			}
 		}
