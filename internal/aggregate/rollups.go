@@ -9,8 +9,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/gofrs/uuid/v5"
-
 	"github.com/statsdbeat/statsdbeat/internal/clock"
 	"github.com/statsdbeat/statsdbeat/internal/config"
 	"github.com/statsdbeat/statsdbeat/internal/memory"
@@ -148,8 +146,7 @@ func (r *rollups) add(taken *share, at time.Time) {
 func (r *rollups) insert(of span, key string, fresh rolled) *rolled {
 	open := r.open[of]
 	if last := len(open.batches) - 1; last < 0 || len(open.batches[last].series) >= r.batchSeries || open.batches[last].text >= r.batchText {
-		// A new UUID fails only if crypto/rand does, which never returns an error.
-		open.batches = append(open.batches, &RollupBatch{ID: uuid.Must(uuid.NewV7AtTime(r.clock.Now())), span: of})
+		open.batches = append(open.batches, &RollupBatch{ID: record.NewBatchID(r.clock.Now()), span: of})
 	}
 	batch := open.batches[len(open.batches)-1]
 	fresh.key, fresh.batch, open.series[key] = key, batch, &fresh

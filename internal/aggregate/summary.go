@@ -61,7 +61,7 @@ func (z *summarizer) summarize(m *record.Measurement, d *distribution, bounds, p
 
 	s := &m.Summary
 	m.Count = t.count
-	s.Sum, s.SumSquares, s.Min, s.Max = t.sum, t.sumSquares, t.min, t.max
+	s.Sum, s.SumSquares, s.Min, s.Max = withoutNoise(t.sum), withoutNoise(t.sumSquares), t.min, t.max
 	s.StdDev = 0
 	if t.min != t.max {
 		s.StdDev = math.Sqrt(t.deviation / t.count)
@@ -69,7 +69,7 @@ func (z *summarizer) summarize(m *record.Measurement, d *distribution, bounds, p
 	tolerance := unit * rankTolerance
 	below, _ := z.upTo(t.count/2 - tolerance)
 	above, _ := z.upTo(t.count/2 + tolerance)
-	s.Median = (below + above) / 2
+	s.Median = withoutNoise((below + above) / 2)
 
 	s.Percentiles = s.Percentiles[:0]
 	samples := t.count / unit
@@ -78,10 +78,11 @@ func (z *summarizer) summarize(m *record.Measurement, d *distribution, bounds, p
 	}
 	for _, percent := range percentiles {
 		rank := max(1, math.Round(percent/100*samples)) * unit
-		p := record.Percentile{Percent: percent, Upper: t.max, Sum: t.sum, Mean: t.sum / t.count}
+		p := record.Percentile{Percent: percent, Upper: t.max, Sum: s.Sum, Mean: s.Sum / t.count}
 		if rank < t.count-tolerance {
 			p.Upper, _ = z.upTo(rank - tolerance)
 			_, p.Sum = z.upTo(rank)
+			p.Sum = withoutNoise(p.Sum)
 			p.Mean = p.Sum / rank
 		}
 		s.Percentiles = append(s.Percentiles, p)
@@ -119,6 +120,15 @@ func (z *summarizer) pointsOfSketch(f *folded) {
 		return false
 	})
 	z.mergePoints()
+}
+
+// withoutNoise gives 2208.02 for 2208.0199999999986. Such digits are only the rounding of the additions, and cost disk.
+func withoutNoise(sum float64) float64 {
+	const noise, greatest = 1e-14, 1e8
+	if short := math.Round(sum*1e4) / 1e4; math.Abs(sum) < greatest && math.Abs(short-sum) <= noise*math.Abs(sum) {
+		return short
+	}
+	return sum
 }
 
 // shorten rounds a bin's value to five digits, which halves its length in JSON.

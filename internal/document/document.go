@@ -78,14 +78,15 @@ func (b *Builder) write(w writer, rec *record.Record, batchID string) {
 		size = summaryFields
 	}
 	w.begin("statsd", size)
+	// What all of a series' documents share comes last and together, which compresses best.
+	writeIfAny(w, "batch_id", batchID)
+	b.writeMeasurement(w, rec)
 	w.text("name", rec.Name)
 	w.text("type", rec.Type.String())
 	w.text("series", b.seriesOf(&rec.Identity))
-	writeIfAny(w, "batch_id", batchID)
 	if rec.Overflow {
 		w.truth("overflow")
 	}
-	b.writeMeasurement(w, rec)
 	w.end()
 
 	b.writeTags(w, rec.Tags)
@@ -102,9 +103,6 @@ func (b *Builder) write(w writer, rec *record.Record, batchID string) {
 }
 
 func (b *Builder) writeMeasurement(w writer, rec *record.Record) {
-	if rec.Has(record.HasPeriod) {
-		writePeriod(w, rec)
-	}
 	if rec.Has(record.HasValue) {
 		w.number("value", rec.Value)
 	}
@@ -131,19 +129,22 @@ func (b *Builder) writeMeasurement(w writer, rec *record.Record) {
 	if rec.Has(record.HasNotice) {
 		writeNotice(w, rec)
 	}
+	if rec.Has(record.HasPeriod) {
+		writePeriod(w, rec)
+	}
 }
 
 func writePeriod(w writer, rec *record.Record) {
-	w.whole("period", rec.Period)
-	if rec.Has(record.IsRollup) {
-		w.text("rollup", config.RollupName(time.Duration(rec.Period)*time.Millisecond))
-	}
 	seconds := float64(rec.Period) / 1000
 	switch {
 	case rec.Has(record.HasCount):
 		w.number("rate", rec.Count/seconds)
 	case rec.Type == parser.Counter, rec.Type == parser.Meter:
 		w.number("rate", rec.Value/seconds)
+	}
+	w.whole("period", rec.Period)
+	if rec.Has(record.IsRollup) {
+		w.text("rollup", config.RollupName(time.Duration(rec.Period)*time.Millisecond))
 	}
 }
 

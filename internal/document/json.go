@@ -105,7 +105,7 @@ func appendNumber(out []byte, value float64) []byte {
 	}
 	out = strconv.AppendInt(out, int64(scaled)/1000, 10)
 	if rest := int64(scaled) % 1000; rest != 0 {
-		out = append(out, '.', byte('0'+rest/100), byte('0'+rest/10%10), byte('0'+rest%10)) //nolint:gosec // digits
+		out = append(out, '.', byte('0'+rest/100), byte('0'+rest/10%10), byte('0'+rest%10))
 		for out[len(out)-1] == '0' {
 			out = out[:len(out)-1]
 		}

@@ -1,7 +1,6 @@
 package ledger
 
 import (
-	"encoding/binary"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -10,9 +9,7 @@ import (
 )
 
 func draftOf(number, documents, padding int, isFinished bool) Draft {
-	batch := paddedBatch(number, documents, padding)
-	binary.BigEndian.PutUint64(batch.ID[8:], uint64(number))
-	return Draft{batch, func() bool { return isFinished }}
+	return Draft{paddedBatch(number, documents, padding), func() bool { return isFinished }}
 }
 
 func TestCrashPublishesEachDraftOrItsFinishedBatchOnce(t *testing.T) {

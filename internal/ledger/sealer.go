@@ -4,8 +4,6 @@ import (
 	"bytes"
 	"sync"
 
-	"github.com/gofrs/uuid/v5"
-
 	"github.com/statsdbeat/statsdbeat/internal/clock"
 	"github.com/statsdbeat/statsdbeat/internal/config"
 	"github.com/statsdbeat/statsdbeat/internal/memory"
@@ -58,7 +56,6 @@ func (s *Sealer) Seal() {
 
 func (s *Sealer) sealLocked() {
 	s.stopDeadline()
-	// A new UUID fails only if crypto/rand does, which never returns an error.
-	s.sealed(spool.Batch{ID: uuid.Must(uuid.NewV7AtTime(s.clock.Now())), Documents: s.documents, Records: bytes.Clone(s.records)})
+	s.sealed(spool.Batch{ID: record.NewBatchID(s.clock.Now()), Documents: s.documents, Records: bytes.Clone(s.records)})
 	s.records, s.documents = s.records[:0], 0
 }

@@ -55,6 +55,9 @@ type socket interface {
 	duplicate() (*os.File, error)
 }
 
+// dropCounter is a socket that can tell how many datagrams found it full.
+type dropCounter interface{ kernelDropped() int64 }
+
 // Group is every socket of one Beat.
 type Group struct {
 	cfg      config.Config
@@ -213,7 +216,7 @@ func (g *Group) Stats() Stats {
 		Connections: g.connections.Load(), ConnectionsRefused: g.earlier.ConnectionsRefused + g.connectionsRefused.Load(),
 	}
 	for _, s := range g.sockets {
-		if counted, ok := s.(interface{ kernelDropped() int64 }); ok {
+		if counted, ok := s.(dropCounter); ok {
 			stats.KernelDropped += counted.kernelDropped()
 		}
 	}

@@ -11,8 +11,8 @@ import (
 // ErrDraftsTooLarge means that more drafts would crowd the batches out of the file.
 var ErrDraftsTooLarge = errors.New("the open rollups need more than a sixth of spool.max_size")
 
-// DraftKey is made of the random half of a batch's UUID.
-func DraftKey(id [16]byte) Key { return Key{Drafts, binary.BigEndian.Uint64(id[8:])} }
+// DraftKey is made of the half of a batch's UUID that tells it from the others of its run.
+func DraftKey(id [16]byte) Key { return Key{Drafts, binary.BigEndian.Uint64(id[:])} }
 
 // PutDrafts replaces the earlier drafts of these batches, in one commit. Like [Store.Put], it may drop batches.
 func (s *Store) PutDrafts(drafts []Batch) (dropped []Summary, err error) {

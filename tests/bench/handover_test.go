@@ -27,7 +27,7 @@ func BenchmarkHandover(b *testing.B) {
 				sent := make(chan struct{})
 				go func() {
 					defer close(sent)
-					load.send(b, usualRate, time.Now().Add(time.Second))
+					load.send(b, usualRate, time.Now().Add(time.Second)) //nolint:testifylint // a failure ends only the load
 				}()
 				figures := next.Start().AwaitLog(`unread for ([\d.]+) ms. Their lines waited ([\d.]+) ms`)
 				<-sent

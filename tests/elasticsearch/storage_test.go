@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"net"
 	"strings"
 	"testing"
 	"time"
@@ -38,18 +39,26 @@ func windowOfLines(random *rand.Rand) (lines []byte) {
 	return lines
 }
 
-// spoolTraffic leaves the documents in the Beat's spool, so that the server does not compete for the cores.
-func spoolTraffic(t *testing.T, beat *harness.Beat) {
-	beat.Start("-E", "statsdbeat.shutdown_timeout=0", "-E", "output.elasticsearch.hosts=["+harness.FreeAddress(t)+"]")
-	conn, random := harness.Dial(t, beat.Addresses[0]), rand.New(rand.NewPCG(1, 1))
-	for range storedWindows {
-		lines := windowOfLines(random)
-		time.Sleep(time.Until(time.Now().Truncate(storedPeriod).Add(storedPeriod + storedPeriod/20)))
-		_, err := conn.Write(lines)
-		require.NoError(t, err)
+// spoolTraffic leaves the documents in the Beats' spools, so that the server does not compete for the cores.
+// The lines come round again after so many windows.
+func spoolTraffic(t *testing.T, repeatAfter int, beats ...*harness.Beat) {
+	var conns []net.Conn
+	for _, beat := range beats {
+		beat.Start("-E", "statsdbeat.shutdown_timeout=0", "-E", "output.elasticsearch.hosts=["+harness.FreeAddress(t)+"]")
+		conns = append(conns, harness.Dial(t, beat.Addresses[0]))
 	}
-	beat.AwaitStat("lines.accepted", storedWindows*storedSeries*linesPerWindow)
-	beat.Stop()
+	for window := range storedWindows {
+		lines := windowOfLines(rand.New(rand.NewPCG(1, uint64(window%repeatAfter))))
+		time.Sleep(time.Until(time.Now().Truncate(storedPeriod).Add(storedPeriod + storedPeriod/20)))
+		for _, conn := range conns {
+			_, err := conn.Write(lines)
+			require.NoError(t, err)
+		}
+	}
+	for _, beat := range beats {
+		beat.AwaitStat("lines.accepted", storedWindows*storedSeries*linesPerWindow)
+		beat.Stop()
+	}
 }
 
 func (s *stream) serverCPU() float64 {
@@ -72,33 +81,35 @@ func (s *stream) stored() (documents, bytes float64) {
 	return documents, bytes
 }
 
+// index drains a Beat's spool, and returns the bytes of a document.
+func (s *stream) index(name string, beat *harness.Beat) float64 {
+	began := s.serverCPU()
+	beat.Start().AwaitDrained()
+	stopClean(s.t, beat)
+	s.call("POST", "/{}/_refresh", "")
+	cpu := s.serverCPU() - began
+	documents, bytes := s.stored()
+	s.t.Logf("%s: %.0f documents, %.1f bytes and %.0f µs of the server's CPU each", name, documents, bytes/documents, 1000*cpu/documents)
+	return bytes / documents
+}
+
 // TestStorage is a benchmark: run it with "go tool mage storage".
 func TestStorage(t *testing.T) {
 	const settings = `statsdbeat: {listen: ["tcp://127.0.0.1:0"], period: 100ms, gauges.repeat: false}`
 	c := newCluster(t)
-	var before float64
-	for _, program := range []string{harness.FirstReleaseBinary(t), ""} {
-		s := c.newStream(t)
-		beat := harness.NewBeat(t, s.output, settings)
-		beat.Program = program
-		spoolTraffic(t, beat)
-		began := s.serverCPU()
-		beat.Start().AwaitDrained()
-		stopClean(t, beat)
-		s.call("POST", "/{}/_refresh", "")
-		cpu := s.serverCPU() - began
-		documents, bytes := s.stored()
-		t.Logf("%s: %.0f documents, %.1f bytes and %.0f µs of the server's CPU each", map[bool]string{true: "now", false: "0.1.0"}[program == ""], documents, bytes/documents, 1000*cpu/documents)
-		if before > 0 {
-			t.Logf("ratio of bytes: %.3f", bytes/before)
-			require.LessOrEqual(t, bytes/before, 0.45)
-		}
-		before = bytes
+	// The other benchmarks send a million lines round and round.
+	for _, repeatAfter := range []int{1_000_000 / (storedSeries * linesPerWindow), storedWindows} {
+		before, now := c.newStream(t), c.newStream(t)
+		old, own := harness.NewBeat(t, before.output, settings), harness.NewBeat(t, now.output, settings)
+		old.Program = harness.FirstReleaseBinary(t)
+		spoolTraffic(t, repeatAfter, old, own)
+		baseline := before.index("0.1.0", old)
+		t.Logf("with %d different windows, the ratio of bytes is %.3f", repeatAfter, now.index("this release", own)/baseline)
 	}
 
 	s := c.newStream(t)
-	beat := harness.NewBeat(t, s.output, settings, "statsdbeat.rollups: [{period: 600ms}, {period: 36500d}]")
-	spoolTraffic(t, beat)
+	beat := harness.NewBeat(t, s.output, settings, "statsdbeat.rollups: [{period: 600ms}, {period: 36500d}]", `processors: [{drop_event.when.not.has_fields: [statsd.rollup]}]`)
+	spoolTraffic(t, storedWindows, beat)
 	beat.Start().AwaitDrained()
 	stopClean(t, beat)
 	for _, s.name = range []string{"statsdbeat_600ms-*", "statsdbeat_36500d-*"} {

@@ -34,7 +34,7 @@ type joiner struct {
 // join takes metadata that is empty, or ends with a comma.
 func (j *joiner) join(event *beat.Event, metadata, members []byte) []byte {
 	if j.common == nil {
-		j.common, _ = json.Marshal(event.Fields) // nested maps of texts
+		j.common, _ = json.Marshal(event.Fields) //nolint:errchkjson // nested maps of texts
 		if j.common[0] = ','; len(event.Fields) == 0 {
 			j.common = []byte{'}'}
 		}

@@ -18,6 +18,6 @@ func TestWorkloadOfAnOwner(t *testing.T) {
 		{"Job", "import-42", "", "Job", "import-42"},
 	} {
 		kind, name := workloadOf(&metav1.OwnerReference{Kind: c[0], Name: c[1]}, map[string]string{"pod-template-hash": c[2]})
-		require.Equal(t, c[3:], []string{kind, name})
+		require.Equal(t, c[3]+" "+c[4], kind+" "+name)
 	}
 }
