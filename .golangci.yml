@@ -26,7 +26,7 @@ linters:
       rules:
         # Keeping libbeat at the edge lets the other packages build and test in seconds.
         libbeat-at-the-edge:
-          files: ["**/config/**", "**/parser/**", "**/spool/**", "**/internal/**", "!**/beater/**"]
+          files: ["**/config/**", "**/parser/**", "**/spool/**", "**/internal/**", "!**/beater/**", "!**/cmd/**"]
           deny:
             - pkg: github.com/elastic/beats
               desc: only main, cmd and beater may import libbeat

@@ -31,7 +31,8 @@ statsdbeat:
   source_ip: false
 
   # Addresses, as in listen, of other StatsD servers that get a copy of every line.
-  forward: []
+  forward:
+  #  - udp://localhost:9125
 
   # ---- Kubernetes ----
 

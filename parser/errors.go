@@ -33,7 +33,7 @@ var (
 	errUnknownType    = &Rejection{"bad_type", "the type is not one of c, g, kv, ms, h, d, s, m"}
 	errJoinedLines    = &Rejection{"bad_format", "another line seems to follow the type with no newline between; end each line with LF"}
 	errNotFinite      = &Rejection{"bad_value", "the value is NaN or infinite; have the sender leave such a sample out"}
-	errDecimalComma   = &Rejection{"bad_value", "the value has a comma; have the sender format numbers without its locale, as in 1234.5"}
+	errDecimalComma   = &Rejection{"bad_value", "the value is not a decimal number such as 12, -0.5 or 3e9; have the sender leave out the comma of its locale"}
 	errEmptyValue     = &Rejection{"bad_value", "the value is empty; the form is name:value|type"}
 	errColonInName    = &Rejection{"bad_value", "what follows the name's first colon is neither a value nor, having no letter, part of the name; send it as a tag, or replace the colon"}
 	errNotNumber      = &Rejection{"bad_value", "the value is not a decimal number such as 12, -0.5 or 3e9"}

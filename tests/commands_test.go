@@ -125,7 +125,7 @@ func TestParseExplainsEachLine(t *testing.T) {
 	harness.ParseDocuments(t, p.Output()).RequireExactly(t,
 		`{"statsd.name": "api", "statsd.value": 2, "labels": {"k": "<v>", "route": "login"}}`, `{"statsd.value": 5}`, `{"statsd.value": 6}`)
 	require.Equal(t, `line 2: "noise:1|c" is ignored: a rule drops it
-line 4: "a:1,5|g" is rejected (bad_value): the value is not a decimal number such as 12, -0.5 or 3e9
+line 4: "a:1,5|g" is rejected (bad_value): the value is not a decimal number such as 12, -0.5 or 3e9; have the sender leave out the comma of its locale
 Error: 1 of 5 lines were rejected
 `, p.Log())
 }
