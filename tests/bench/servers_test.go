@@ -95,7 +95,8 @@ func programWith(program string, configs ...string) starter {
 
 func profileFlags() []string {
 	if path := os.Getenv("CPU_PROFILE"); path != "" {
-		return []string{"--cpuprofile", path}
+		// libbeat's filter denies timer_delete, on which the profiler's end can crash.
+		return []string{"--cpuprofile", path, "-E", "seccomp.enabled=false"}
 	}
 	return nil
 }

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"sync/atomic"
 
+	"github.com/elastic/beats/v7/libbeat/beat"
 	"github.com/elastic/beats/v7/libbeat/outputs"
 	"github.com/elastic/beats/v7/libbeat/publisher"
 	"github.com/elastic/beats/v7/libbeat/publisher/queue"
@@ -36,7 +37,9 @@ func wrapElasticsearch(s setup) (outputs.Group, error) {
 	s.observer, s.info.Logger = e, overhear(s.info.Logger, e.hear)
 	group, err := s.loadWrapped(func(client outputs.NetworkClient) outputs.Client { return elasticsearchClient{client, e} })
 	if newEncoder := group.EncoderFactory; newEncoder != nil {
-		group.EncoderFactory = func() queue.Encoder[publisher.Event] { return &ticketEncoder{Encoder: newEncoder(), output: e} }
+		group.EncoderFactory = func() queue.Encoder[publisher.Event] {
+			return &ticketEncoder{Encoder: newEncoder(), output: e, moulds: map[string]*eventMould{}}
+		}
 	}
 	return group, err
 }
@@ -44,29 +47,42 @@ func wrapElasticsearch(s setup) (outputs.Group, error) {
 // ticketEncoder keeps the ticket, which libbeat's encoder clears with the rest of the event.
 type ticketEncoder struct {
 	queue.Encoder[publisher.Event]
-	output   *elasticsearch
-	joiner   joiner
-	encoding encodingField
+	output *elasticsearch
+	joiner joiner
+	// moulds is by stream.
+	moulds map[string]*eventMould
 }
 
 func (t *ticketEncoder) EncodeEntry(event publisher.Event) (publisher.Event, int) {
 	if event.Content.Meta == nil {
 		event.Content.Meta = mapstr.M{}
 	}
-	// libbeat chooses the index and the pipeline, and encodes no fields.
-	var whole []byte
-	if own, isEncoded := event.Content.Private.(*Encoded); isEncoded {
-		whole = t.joiner.join(&event.Content, nil, own.Members)
-		event.Content.Private, event.Content.Fields = own.Ticket, nil
+	own, isEncoded := event.Content.Private.(*Encoded)
+	if isEncoded {
+		event.Content.Private = own.Ticket
 	}
 	event.Content.Meta[ticketKey] = event.Content.Private
+	if !isEncoded {
+		return t.encodeByLibbeat(event)
+	}
+	if t.moulds[own.Stream] == nil {
+		model, size := t.encodeByLibbeat(event)
+		if size == 0 {
+			return model, 0
+		}
+		t.moulds[own.Stream] = newEventMould(model.EncodedEvent)
+	}
+	whole := t.joiner.join(&event.Content, nil, own.Members)
+	event.EncodedEvent = t.moulds[own.Stream].cast(own.ID, &event.Content, whole)
+	event.Content = beat.Event{Private: event.Content.Private}
+	return event, len(whole)
+}
+
+func (t *ticketEncoder) encodeByLibbeat(event publisher.Event) (publisher.Event, int) {
 	encoded, size := t.Encoder.EncodeEntry(event)
 	if encoded.Content.Private = event.Content.Private; size == 0 {
 		t.output.explained.Add(1)
 		refuse(&encoded, "libbeat could not encode it, or name its index or pipeline; the log has the error")
-	} else if whole != nil {
-		t.encoding.set(encoded.EncodedEvent, whole)
-		size = len(whole)
 	}
 	return encoded, size
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/elastic/beats/v7/libbeat/beat"
 	"github.com/elastic/beats/v7/libbeat/publisher"
+	"github.com/elastic/elastic-agent-libs/mapstr"
 
 	"github.com/statsdbeat/statsdbeat/internal/ledger"
 )
@@ -71,17 +72,39 @@ func (l *lineEncoder) EncodeEntry(event publisher.Event) (publisher.Event, int) 
 	return event, len(line)
 }
 
-// encodingField is where the Elasticsearch output's unexported form of an event has its JSON.
-type encodingField struct{ index []int }
+// eventMould makes the Elasticsearch output's unexported form of an event, from one that libbeat made for the same stream.
+// The index, the pipeline and the operation stay; the rest is set by reflection, which costs less than libbeat's encoder does with no fields.
+type eventMould struct {
+	model                         reflect.Value
+	id, meta, timestamp, encoding int
+}
 
-func (f *encodingField) set(encodedEvent any, encoding []byte) {
-	event := reflect.ValueOf(encodedEvent).Elem()
-	if f.index == nil {
-		field, _ := event.Type().FieldByName("encoding")
-		if field.Type != reflect.TypeFor[[]byte]() {
-			panic("libbeat's encoded event has changed")
-		}
-		f.index = field.Index
+func newEventMould(encodedEvent any) *eventMould {
+	// A copy, since libbeat changes an event that goes to the dead letter index.
+	model := reflect.New(reflect.TypeOf(encodedEvent).Elem()).Elem()
+	model.Set(reflect.ValueOf(encodedEvent).Elem())
+	return &eventMould{model, fieldOf[string](model, "id"), fieldOf[mapstr.M](model, "meta"), fieldOf[time.Time](model, "timestamp"), fieldOf[[]byte](model, "encoding")}
+}
+
+func fieldOf[T any](event reflect.Value, name string) int {
+	field, _ := event.Type().FieldByName(name)
+	if field.Type != reflect.TypeFor[T]() {
+		panic("libbeat's encoded event has changed its field " + name)
 	}
-	*(*[]byte)(event.FieldByIndex(f.index).Addr().UnsafePointer()) = encoding
+	return field.Index[0]
+}
+
+func setField[T any](event reflect.Value, index int, value T) {
+	*(*T)(event.Field(index).Addr().UnsafePointer()) = value
+}
+
+func (m *eventMould) cast(id string, event *beat.Event, encoding []byte) any {
+	made := reflect.New(m.model.Type())
+	fields := made.Elem()
+	fields.Set(m.model)
+	setField(fields, m.id, id)
+	setField(fields, m.meta, event.Meta)
+	setField(fields, m.timestamp, event.Timestamp)
+	setField(fields, m.encoding, encoding)
+	return made.Interface()
 }
