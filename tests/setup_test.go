@@ -99,6 +99,13 @@ func TestManualsRetentionCommandWorksOnAnyServer(t *testing.T) {
 	}
 }
 
+func TestServerlessKeepsItsRetentionWithILMOff(t *testing.T) {
+	t.Parallel()
+	k := newKeeper(t, "9.1.0", "serverless")
+	harness.NewBeat(t, k.Config(), "setup.ilm.enabled: false").Run("setup", "--index-management")
+	require.Contains(t, k.snapshot()["/_index_template/statsdbeat-0.2.0"], `"data_retention":"30d"`)
+}
+
 func TestOldServerGetsNoSettingThatItWouldRefuse(t *testing.T) {
 	t.Parallel()
 	for version, knowsIt := range map[string]bool{"8.12.2": false, "8.13.0": true} {

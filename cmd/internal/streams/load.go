@@ -110,14 +110,11 @@ func (s *Support) settingsFor(conn *eslegclient.Connection, target stream, isSet
 		return nil, err
 	}
 	c := settings{C: root}
-	wantsLifecycle := s.isOn("setup.ilm.enabled") && s.isOn("setup.dsl.enabled")
 	section, other := "setup.ilm", "setup.dsl"
 	if conn.IsServerless() {
 		section, other = other, section
 	}
-	if chosen, unset := s.root.Bool(section+".enabled", -1); unset == nil {
-		wantsLifecycle = chosen
-	}
+	wantsLifecycle := s.isOn(section + ".enabled")
 	// The settings that keep a Beat from loading anything are not meant for "setup".
 	if isSetup && !s.isOn("setup.template.enabled") {
 		c.turnOn("setup.template.enabled")
