@@ -68,8 +68,8 @@ func newBatchSocket(g *Group, conn syscall.Conn, shape inboxShape, longestPause 
 		return nil, err
 	}
 	// An inherited socket's drops so far are not this process's.
-	s.kernelDropped()
-	s.dropped = 0
+	inherited := s.kernelDropped()
+	s.dropped -= inherited
 	return s, nil
 }
 

@@ -51,7 +51,7 @@ const stateBytes = 3 + 4
 
 func (f *framer) state() []byte {
 	state := []byte{byte(f.framing), map[bool]byte{true: 1}[f.skipping], byte(len(f.prefix))} //nolint:gosec // at most prefixBytes
-	state = binary.BigEndian.AppendUint32(state, uint32(f.inFrame)) //nolint:gosec // from a prefix of 32 bits
+	state = binary.BigEndian.AppendUint32(state, uint32(f.inFrame))                           //nolint:gosec // from a prefix of 32 bits
 	return append(append(state, f.prefix...), f.held...)
 }
 

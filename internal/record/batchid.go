@@ -17,16 +17,16 @@ var batchIDs struct {
 // NewBatchID returns a UUID of version 7 that is above all earlier ones of this run. Only its time is
 // new each time: Elasticsearch stores the ID twice in each document, and random digits do not compress.
 func NewBatchID(now time.Time) (id [16]byte) {
-	const countBits, version, variant = 12, 0x7000, 0x80
+	const countBits, version, variant, farBack = 12, 0x7000, 0x80, 60_000
 	batchIDs.Lock()
 	defer batchIDs.Unlock()
 	if batchIDs.last == 0 {
 		_, _ = rand.Read(batchIDs.random[:]) // which never fails
 		batchIDs.random[0] = batchIDs.random[0]>>2 | variant
 	}
-	next := uint64(now.UnixMilli()) << countBits //nolint:gosec // after 1970
+	next := uint64(now.UnixMilli()) << countBits
 	// A clock that was set far back is followed, with other random digits, so that the IDs still tell the time.
-	if next+uint64(time.Minute.Milliseconds())<<countBits < batchIDs.last {
+	if next+farBack<<countBits < batchIDs.last {
 		_, _ = rand.Read(batchIDs.random[1:])
 		batchIDs.last = 0
 	}
