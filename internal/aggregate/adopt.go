@@ -80,6 +80,9 @@ func (t *table) moveInto(r *request, from *series, taken share, isPending bool) 
 	into.mu.Lock()
 	defer into.mu.Unlock()
 	if into.metricType != parser.Gauge {
+		if !into.pending {
+			into.latest = from.latest
+		}
 		t.mergeInto(into, taken, r.window)
 		return
 	}

@@ -134,7 +134,7 @@ func TestPageShowsPods(t *testing.T) {
 	beat.Send("a:1|c|#k:v\nb:1|c")
 	p := open(t, beat)
 	p.await("#series-rows", "a\tcounter\tk:v\tshop/cart-1\t1")
-	p.await("#most", "Pods with most series\nshop/cart-1\t2")
+	p.await("#most-pod-rows", "shop/cart-1\t2")
 	require.Contains(t, p.text("#state"), "1 running")
 }
 
