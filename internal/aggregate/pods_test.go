@@ -146,3 +146,12 @@ func TestKnownLineOfAPodCostsNoAllocation(t *testing.T) {
 	lines, sender := []byte("n:1|c\nn:1:2|c|c:cA"), from(podAddress, 1)
 	require.Zero(t, testing.AllocsPerRun(100, func() { r.workers[0].Lines(lines, sender) }))
 }
+
+func TestAdoptedSeriesShowsItsLatestValue(t *testing.T) {
+	r := newRig(t, withPods)
+	r.sendFrom(1, "n:7|c")
+	r.listPods(podAt("A", podAddress))
+	views, _ := r.Search("", 10)
+	require.Len(t, views, 1)
+	require.InDelta(t, 7, views[0].Latest, 0)
+}
