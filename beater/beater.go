@@ -14,6 +14,7 @@ import (
 	agentconfig "github.com/elastic/elastic-agent-libs/config"
 	"github.com/elastic/elastic-agent-libs/logp"
 	"github.com/elastic/elastic-agent-libs/paths"
+	"github.com/elastic/go-ucfg"
 	"go.uber.org/zap"
 
 	"github.com/statsdbeat/statsdbeat/internal/aggregate"
@@ -102,6 +103,14 @@ func New(b *beat.Beat, section *agentconfig.C) (beat.Beater, error) {
 	}
 	s.expose(b)
 	return s, nil
+}
+
+// rootOf is the whole config, or nil for a section that is no part of one.
+func rootOf(section *agentconfig.C) *agentconfig.C {
+	if section == nil {
+		return nil
+	}
+	return (*agentconfig.C)((*ucfg.Config)(section).Parent())
 }
 
 // Stop only signals; Run does the stopping.

@@ -6,15 +6,11 @@ import (
 
 	"github.com/elastic/beats/v7/libbeat/beat"
 	agentconfig "github.com/elastic/elastic-agent-libs/config"
-	"github.com/elastic/go-ucfg"
 )
 
 // takesEncoded reports that no setting looks into a document or changes how it is encoded, so that it need never be a map.
 func takesEncoded(b *beat.Beat, section *agentconfig.C) bool {
-	if section == nil {
-		return false
-	}
-	root, out := (*agentconfig.C)((*ucfg.Config)(section).Parent()), b.Config.Output.Config()
+	root, out := rootOf(section), b.Config.Output.Config()
 	if root == nil || out == nil || queueType(b) != "mem" || b.Info.Logger.IsDebug() ||
 		slices.ContainsFunc([]string{"processors", "fields", "tags", "timeseries"}, root.HasField) {
 		return false

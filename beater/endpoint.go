@@ -18,7 +18,6 @@ import (
 	"github.com/elastic/elastic-agent-libs/logp"
 	"github.com/elastic/elastic-agent-libs/monitoring"
 	"github.com/elastic/elastic-agent-libs/monitoring/report/buffer"
-	"github.com/elastic/go-ucfg"
 
 	"github.com/statsdbeat/statsdbeat/internal/listener"
 )
@@ -46,7 +45,7 @@ type httpSettings struct {
 
 func readHTTPSettings(section *agentconfig.C) (httpSettings, error) {
 	settings := httpSettings{Host: api.DefaultConfig.Host, Port: api.DefaultConfig.Port}
-	root := (*agentconfig.C)((*ucfg.Config)(section).Parent())
+	root := rootOf(section)
 	if root == nil || !root.HasField("http") {
 		return settings, nil
 	}

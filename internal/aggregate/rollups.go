@@ -78,7 +78,7 @@ func (a *Aggregator) RollUpTo(finished func(RollupRecords)) {
 		return
 	}
 	shares := sharesOf(&a.cfg)
-	batchBytes := min(shares.Batch, a.cfg.Spool.MaxSize/8)
+	batchBytes := shares.BatchBytes(a.cfg.Spool.MaxSize)
 	a.rollups = &rollups{
 		window: a.cfg.Period, clock: a.clock, naming: a.naming, finished: finished, open: map[span]*openSpan{}, summarizer: a.newSummarizer(),
 		batchSeries: min(maxRollupBatch, a.cfg.Batch.MaxEvents, int(batchBytes/rollupRecordBytes)), batchText: batchBytes / 2, limit: shares.Rollups,

@@ -27,8 +27,7 @@ type Sealer struct {
 
 // NewSealer returns a Sealer that hands each batch, without a key, to sealed, which must not block.
 func NewSealer(cfg config.Config, c clock.Clock, sealed func(spool.Batch)) *Sealer {
-	// A batch of large documents is sealed early, to fit in memory and in the spool with room to spare.
-	maxBytes := min(memory.Divide(cfg.Limits.MaxMemory).Batch, cfg.Spool.MaxSize/8)
+	maxBytes := memory.Divide(cfg.Limits.MaxMemory).BatchBytes(cfg.Spool.MaxSize)
 	return &Sealer{limits: cfg.Batch, maxBytes: int(maxBytes), clock: c, sealed: sealed}
 }
 

@@ -51,6 +51,9 @@ func Divide(limit int64) Shares {
 	}
 }
 
+// BatchBytes is where a batch of large documents ends, to fit in memory and in a spool of this size with room to spare.
+func (s Shares) BatchBytes(spoolSize int64) int64 { return min(s.Batch, spoolSize/8) }
+
 // WithRollups takes their share from that of the series and their samples.
 func (s Shares) WithRollups() Shares {
 	s.Rollups = s.Series/3 + s.Samples/2
