@@ -33,7 +33,7 @@ import (
 
 // So many documents or bytes, about a millisecond of work, are sealed or published before the sockets get their turn.
 const (
-	documentsPerTurn = 64
+	documentsPerTurn = 32
 	bytesPerTurn     = 128 << 10
 )
 
@@ -117,7 +117,12 @@ func rootOf(section *agentconfig.C) *agentconfig.C {
 func (s *statsdbeat) Stop() { s.stop() }
 
 // yield lets the readers go first.
-func (s *statsdbeat) yield() { s.sockets.Load().Yield() }
+func (s *statsdbeat) yield() {
+	// libbeat's disk queue gives the output work before there are sockets.
+	if sockets := s.sockets.Load(); sockets != nil {
+		sockets.Yield()
+	}
+}
 
 // closeWindowInTime is not hurried by a stop, which must not make a window overflow the memory.
 func (s *statsdbeat) closeWindowInTime(end window.End) {

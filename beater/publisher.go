@@ -38,13 +38,16 @@ type publisher struct {
 
 type outputWatcher struct {
 	*ledger.Ledger
-	gone func(error)
+	gone  func(error)
+	yield func()
 }
 
 func (w outputWatcher) Gone(cause error) { w.gone(cause) }
+func (w outputWatcher) Yield()           { w.yield() }
 
-func connect(b *beat.Beat, l *ledger.Ledger, gone func(error), takesEncoded bool) (*publisher, error) {
-	output.Watch(outputWatcher{l, gone})
+func connect(b *beat.Beat, watcher outputWatcher, takesEncoded bool) (*publisher, error) {
+	output.Watch(watcher)
+	l := watcher.Ledger
 	listener, err := withIngestPipeline(b, acker.Counting(l.Ack))
 	if err != nil {
 		return nil, err

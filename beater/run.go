@@ -60,7 +60,7 @@ func (s *statsdbeat) Run(b *beat.Beat) error {
 	defer r.stopWatching()
 	defer inBackground(s.forwarder.Run)()
 	var err error
-	if r.publisher, err = connect(b, s.ledger, s.loseOutput, s.takesEncoded); err != nil {
+	if r.publisher, err = connect(b, outputWatcher{s.ledger, s.loseOutput, s.yield}, s.takesEncoded); err != nil {
 		return err
 	}
 	// After the ledger has closed: the disconnect ACKs events that it never delivered.

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"os"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 	"unsafe"
@@ -24,6 +25,9 @@ type batchSocket struct {
 	longestPause time.Duration
 	// refusesWhenStopping makes senders get an error in place of having a datagram lost.
 	refusesWhenStopping bool
+	isServed            atomic.Bool
+	// turns counts the reader's visits.
+	turns atomic.Int64
 
 	// mu guards the drop count, and fd against closing.
 	mu        sync.Mutex
@@ -76,6 +80,8 @@ func newBatchSocket(g *Group, conn syscall.Conn, shape inboxShape, longestPause 
 func (s *batchSocket) serve(handler Handler) {
 	g, unpacker, receive := s.group, &unpacker{group: s.group, handler: handler}, s.inbox.receive
 	pause, gathered := s.longestPause, 0
+	s.isServed.Store(true)
+	defer s.isServed.Store(false)
 	for !g.isStopping() {
 		err := s.waiter.until(receive)
 		if s.inbox.errno != 0 {
@@ -83,6 +89,7 @@ func (s *batchSocket) serve(handler Handler) {
 		}
 		gathered += s.inbox.count
 		g.busy.Add(1)
+		s.turns.Add(1)
 		wasFull := s.inbox.empty(unpacker)
 		g.busy.Add(-1)
 		if err != nil {
@@ -124,11 +131,21 @@ func (s *batchSocket) kernelDropped() int64 {
 	return s.dropped
 }
 
-// isOverdue reports datagrams in a socket that has no room to let them gather.
-func (s *batchSocket) isOverdue() bool {
+// awaitTurn waits until the reader has been to a socket that has no room to let datagrams gather. Go asks its poller
+// only when nothing else can run, or every 10 ms, and a small buffer is full in 4: so all long work must wait at once.
+func (s *batchSocket) awaitTurn(limit time.Time) {
+	if s.longestPause > 0 {
+		return
+	}
+	for seen := s.turns.Load(); s.isServed.Load() && s.turns.Load() == seen && s.hasDatagrams() && time.Now().Before(limit); {
+		time.Sleep(yieldStep)
+	}
+}
+
+func (s *batchSocket) hasDatagrams() bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.closed || s.longestPause > 0 {
+	if s.closed {
 		return false
 	}
 	ready, _ := unix.Ppoll([]unix.PollFd{{Fd: int32(s.fd), Events: unix.POLLIN}}, &unix.Timespec{}, nil) //nolint:gosec // descriptors are small

@@ -2,7 +2,6 @@ package listener
 
 import (
 	"runtime"
-	"slices"
 	"time"
 )
 
@@ -19,18 +18,14 @@ func (g *Group) Yield() {
 	if runtime.GOMAXPROCS(0) > g.readers {
 		return
 	}
-	// Go asks its poller about sockets only when nothing else can run, or every 10 ms. A small buffer is full in 4.
-	if slices.ContainsFunc(g.sockets, isOverdue) {
-		time.Sleep(yieldStep)
-	} else {
-		runtime.Gosched()
+	runtime.Gosched()
+	limit := time.Now().Add(maxYield)
+	for _, s := range g.sockets {
+		if polled, isPolled := s.(interface{ awaitTurn(limit time.Time) }); isPolled {
+			polled.awaitTurn(limit)
+		}
 	}
-	for began := time.Now(); g.busy.Load() > 0 && time.Since(began) < maxYield; {
+	for g.busy.Load() > 0 && time.Now().Before(limit) {
 		time.Sleep(yieldStep)
 	}
-}
-
-func isOverdue(s socket) bool {
-	polled, canTell := s.(interface{ isOverdue() bool })
-	return canTell && polled.isOverdue()
 }

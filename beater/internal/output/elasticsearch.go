@@ -10,6 +10,7 @@ import (
 
 	"github.com/elastic/beats/v7/libbeat/beat"
 	"github.com/elastic/beats/v7/libbeat/outputs"
+	libbeats "github.com/elastic/beats/v7/libbeat/outputs/elasticsearch"
 	"github.com/elastic/beats/v7/libbeat/publisher"
 	"github.com/elastic/beats/v7/libbeat/publisher/queue"
 	"github.com/elastic/elastic-agent-libs/mapstr"
@@ -33,6 +34,9 @@ func (e *elasticsearch) PermanentErrors(count int) {
 }
 
 func wrapElasticsearch(s setup) (outputs.Group, error) {
+	if _, err := libbeats.RegisterConnectCallback(useBulkBody); err != nil {
+		return outputs.Group{}, err
+	}
 	e := &elasticsearch{Observer: s.observer}
 	s.observer, s.info.Logger = e, overhear(s.info.Logger, e.hear)
 	group, err := s.loadWrapped(func(client outputs.NetworkClient) outputs.Client { return elasticsearchClient{client, e} })

@@ -124,8 +124,11 @@ func (w *lineWriter) Publish(ctx context.Context, batch publisher.Batch) error {
 			refused++
 			continue
 		}
-		if len(w.buffer)+len(line) >= min(writeBytes, w.maxWrite) && !w.flush(ctx) {
-			return ctx.Err()
+		if len(w.buffer)+len(line) >= min(writeBytes, w.maxWrite) {
+			if !w.flush(ctx) {
+				return ctx.Err()
+			}
+			yield()
 		}
 		w.buffer = append(append(w.buffer, line...), '\n')
 	}

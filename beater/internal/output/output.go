@@ -20,12 +20,14 @@ import (
 	"github.com/statsdbeat/statsdbeat/internal/ledger"
 )
 
-// Watcher hears what an ACK does not say. It must not block.
+// Watcher hears what an ACK does not say. Only Yield may block.
 type Watcher interface {
 	// Refuse names a document by the ticket in its event's Private field.
 	Refuse(ticket ledger.Ticket, reason string)
 	// Gone says that the output will never take another document.
 	Gone(cause error)
+	// Yield is called between the parts of long work, and may wait a few milliseconds.
+	Yield()
 }
 
 // watcher is global because libbeat makes the output before the Beat, and a process has one of each.
@@ -37,6 +39,12 @@ func Watch(w Watcher) { watcher.Store(&w) }
 func refuseTicket(ticket ledger.Ticket, reason string) {
 	if w := watcher.Load(); w != nil {
 		(*w).Refuse(ticket, reason)
+	}
+}
+
+func yield() {
+	if w := watcher.Load(); w != nil {
+		(*w).Yield()
 	}
 }
 
