@@ -102,6 +102,7 @@ func (p *publisher) event(rec *record.Record, batchID string, ticket ledger.Tick
 		return event
 	}
 	*p.encoded = output.Encoded{Ticket: ticket, ID: id, Stream: stream, Members: p.documents.JSON(rec, batchID)}
+	clear(p.common) // libbeat sets its fields faster than it merges them
 	event.Fields, event.Private = p.common, p.encoded
 	return event
 }

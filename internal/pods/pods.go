@@ -38,13 +38,13 @@ type Facts struct {
 // Pod is a pod in one view.
 type Pod struct {
 	Facts
-	// Serial is short, and the pod's own for as long as the process runs.
+	// Serial is short, and no other pod's for as long as the process runs. The numbers after it stand for its addresses.
 	Serial   uint32
 	HasEnded bool
 	// endedAt is an uptime.
 	endedAt time.Duration
 	// ports has source ports that sent while the pod had its address. All views share it.
-	ports *[64]atomic.Uint32
+	ports *[rememberedPorts]atomic.Uint32
 }
 
 // Directory is safe for concurrent use.
@@ -83,8 +83,7 @@ func (d *Directory) update(facts Facts, hasEnded bool) {
 	defer d.mu.Unlock()
 	before := d.byUID[facts.UID]
 	if before == nil {
-		d.lastSerial++
-		before = &Pod{Serial: d.lastSerial, ports: new([64]atomic.Uint32)}
+		before = &Pod{ports: new([rememberedPorts]atomic.Uint32)}
 	}
 	pod := *before
 	pod.Facts = facts
@@ -95,6 +94,10 @@ func (d *Directory) update(facts Facts, hasEnded bool) {
 			pod.HasEnded, pod.endedAt = true, d.clock.Uptime()
 			d.clock.AfterFunc(remembered, func() { d.forget(facts.UID) })
 		}
+	}
+	if pod.Serial == 0 || !slices.Equal(pod.Addresses, before.Addresses) {
+		pod.Serial = d.lastSerial + 1
+		d.lastSerial = pod.Serial + uint32(len(pod.Addresses)) //nolint:gosec // at most two
 	}
 	d.byUID[facts.UID] = &pod
 	// Most updates are of conditions, which are not kept.

@@ -1,9 +1,11 @@
 package pods
 
 import (
+	"fmt"
 	"net/netip"
 	"os"
 	"path/filepath"
+	"strconv"
 	"testing"
 	"time"
 
@@ -20,7 +22,7 @@ func TestWhoOwnsAnAddress(t *testing.T) {
 		return Facts{UID: uid, Fields: uid, Created: c.Now().Add(-age), Addresses: []netip.Addr{netip.MustParseAddr("10.0.0.1")}}
 	}
 	owner := func(port string) string {
-		if found := view.BySocket(netip.MustParseAddrPort("10.0.0.1:" + port)); found != nil {
+		if found, _ := view.BySocket(netip.MustParseAddrPort("10.0.0.1:" + port)); found != nil {
 			return found.UID
 		}
 		return ""
@@ -86,4 +88,27 @@ func TestReusedPIDKeepsNoOldPod(t *testing.T) {
 	run("/kubepods/podcccccccc/x")
 	c.Pass(rereadAfter)
 	require.Equal(t, "cccccccc", p.PodUID(7), "moved")
+}
+
+func TestASerialStandsForOnePodAtOneAddress(t *testing.T) {
+	view := new(View)
+	d := NewDirectory(clocktest.At(time.Now()), func(changed *View) { view = changed })
+	d.Listed()
+	meanings := map[uint32]string{}
+	// Every address ends in the same two bytes, and each pod is given new ones twice.
+	for step := range byte(120) {
+		facts := Facts{UID: strconv.Itoa(int(step % 40)), Addresses: []netip.Addr{
+			netip.AddrFrom4([4]byte{10, step, 0, 255}), netip.AddrFrom16([16]byte{0xfd, step, 15: 255}),
+		}}
+		d.Put(facts)
+		meanings[view.ByUID(facts.UID).Serial] = fmt.Sprint(facts.UID, step)
+		for _, address := range facts.Addresses {
+			pod, serial := view.BySocket(netip.AddrPortFrom(address, 1000))
+			require.Equal(t, facts.UID, pod.UID)
+			meanings[serial] = fmt.Sprint(facts.UID, address)
+		}
+	}
+	require.Len(t, meanings, 3*120)
+	pod, _ := view.BySocket(netip.MustParseAddrPort("10.0.0.255:1000"))
+	require.Nil(t, pod, "an address that was given back")
 }

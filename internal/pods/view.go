@@ -13,6 +13,7 @@ type View struct {
 	byUID, byContainer map[string]*Pod
 	// byAddress has the pod that owns each, or else the last that did.
 	byAddress map[netip.Addr]*Pod
+	sockets   addressTable
 	// ListedAt is when the pods were first known, or zero.
 	ListedAt time.Time
 	Running  int
@@ -40,6 +41,7 @@ func newView(pods map[string]*Pod, listedAt time.Time) *View {
 			v.HasStarting = v.HasStarting || pod.IsStarting
 		}
 	}
+	v.sockets = newAddressTable(v.byAddress)
 	return v
 }
 
@@ -63,24 +65,6 @@ func (v *View) ByUID(uid string) *Pod { return v.byUID[uid] }
 
 // ByContainer is nil for a container that is not known.
 func (v *View) ByContainer(id string) *Pod { return v.byContainer[id] }
-
-// BySocket returns the pod that owns a source address. An address whose pod has ended may be another's
-// already, so it is that pod's only for a port that has sent before: a new pod has new sockets.
-func (v *View) BySocket(source netip.AddrPort) *Pod {
-	pod := v.byAddress[source.Addr()]
-	if pod == nil {
-		return nil
-	}
-	port := uint32(source.Port())
-	switch seen := &pod.ports[int(port)%len(pod.ports)]; {
-	case seen.Load() == port:
-	case pod.HasEnded:
-		return nil
-	default:
-		seen.Store(port)
-	}
-	return pod
-}
 
 // Find returns the pod of a series, or nil. isGuess marks a pod that has ended, and was the last to have the address.
 func (v *View) Find(origin record.Origin) (pod *Pod, isGuess bool) {
