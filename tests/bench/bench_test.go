@@ -106,9 +106,6 @@ func BenchmarkVariants(b *testing.B) {
 		measure(b, beatWith(fileOutput, "statsdbeat.receive_buffer: 208KiB"), t, usualRate, period).report(b)
 	})
 	b.Run("elasticsearch", func(b *testing.B) { measure(b, toElasticsearch(""), t, usualRate, period).report(b) })
-	b.Run("rollups", func(b *testing.B) {
-		measure(b, beatWith(fileOutput, "statsdbeat.rollups: [{period: 1m}, {period: 1h}]"), t, usualRate, period).report(b)
-	})
 	b.Run("million", func(b *testing.B) { measure(b, beatWith(fileOutput), t, 10*usualRate, period).report(b) })
 }
 

@@ -3,8 +3,10 @@
 package bench
 
 import (
+	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -65,11 +67,41 @@ type result struct {
 const measured = 2 * period
 
 // measure sends at a rate, first to warm up and then for two windows. Loss is counted over both.
-func measure(b *testing.B, start starter, t *traffic, rate float64, warmUp time.Duration) (r result) {
+func measure(b *testing.B, start starter, t *traffic, rate float64, warmUp time.Duration) result {
 	b.Helper()
-	s := start(b)
-	load := t.to(b, s.address)
-	load.send(b, rate, time.Now().Add(warmUp))
+	return measureTogether(b, t, rate, warmUp, start)[0]
+}
+
+// measureTogether runs servers on one core at the same time, each with a load of its own.
+// The host's speed drifts by a fifth within minutes, which would drown the ratio of two runs in a row.
+func measureTogether(b *testing.B, t *traffic, rate float64, warmUp time.Duration, starts ...starter) []result {
+	b.Helper()
+	running, results := make([]server, len(starts)), make([]result, len(starts))
+	for i, start := range starts {
+		running[i] = start(b)
+	}
+	loads := make([]*pacer, len(starts))
+	var sending sync.WaitGroup
+	for i, s := range running {
+		loads[i] = t.to(b, s.address)
+		sending.Go(func() {
+			loads[i].send(b, rate, time.Now().Add(warmUp))
+			results[i] = sample(b, s, loads[i], rate)
+		})
+	}
+	sending.Wait()
+	for i, s := range running {
+		expected := loads[i].countable
+		if s.countsDatagrams {
+			expected = loads[i].next
+		}
+		results[i].lostPercent = 100 * (1 - s.finish()/float64(expected))
+	}
+	return results
+}
+
+func sample(b *testing.B, s server, load *pacer, rate float64) (r result) {
+	b.Helper()
 	began, stolenBefore := time.Now(), stolenTime(b)
 	for at := began; at.Sub(began) < measured; at = at.Add(sampleInterval) {
 		before := usage{cpuTime(b, s.Process), load.lines}
@@ -85,13 +117,36 @@ func measure(b *testing.B, start starter, t *traffic, rate float64, warmUp time.
 	}
 	r.stolenPercent = 100 * (stolenTime(b) - stolenBefore).Seconds() / measured.Seconds()
 	r.rate = float64(r.lines) / measured.Seconds()
-
-	expected := load.countable
-	if s.countsDatagrams {
-		expected = load.next
-	}
-	r.lostPercent = 100 * (1 - s.finish()/float64(expected))
 	return r
+}
+
+// beside measures the Beat together with a baseline, and gives the ratio of their CPU. Two processes
+// of one program can differ by a tenth, so a ratio near 1 needs more than one pair.
+func beside(b *testing.B, name string, pairs int, baseline, own starter, t *traffic, rate float64) {
+	b.Helper()
+	results := measureTogether(b, t, rate, period, slices.Repeat([]starter{baseline, own}, pairs)...)
+	var means [2]result
+	for i, r := range results {
+		means[i%2].add(r, pairs)
+	}
+	b.Run(name, means[0].report)
+	b.Run("statsdbeat", func(b *testing.B) {
+		means[1].report(b)
+		reportRatio(b, means[1].microsPerLine(), means[0].microsPerLine(), "x-"+name)
+		reportRatio(b, means[1].quiet.microsPerLine(), means[0].quiet.microsPerLine(), "x-unpublished")
+	})
+}
+
+// add takes in one of so many results, towards their mean.
+func (r *result) add(other result, count int) {
+	share := func(sum, u usage) usage {
+		return usage{sum.cpu + u.cpu/time.Duration(count), sum.lines + u.lines/count}
+	}
+	r.usage, r.quiet = share(r.usage, other.usage), share(r.quiet, other.quiet)
+	r.rate += other.rate / float64(count)
+	r.lostPercent += other.lostPercent / float64(count)
+	r.peakMiB += other.peakMiB / float64(count)
+	r.stolenPercent += other.stolenPercent / float64(count)
 }
 
 func (r result) report(b *testing.B) {

@@ -42,16 +42,12 @@ func daemonSet(b *testing.B, api *harness.APIServer, withPods bool) []string {
 }
 
 func BenchmarkPods(b *testing.B) {
-	var cpuWithout, memoryWithout float64
-	for _, withPods := range []bool{false, true} {
-		b.Run(fmt.Sprint("100_named_", withPods), func(b *testing.B) {
-			api, addresses := nodeWith(b, 100)
-			r := measure(b, beatWith(daemonSet(b, api, withPods)...), newTrafficFrom(addresses, usualSeries, packedBytes), usualRate, period)
-			r.report(b)
-			reportRatio(b, r.microsPerLine(), cpuWithout, "x-without")
-			cpuWithout = r.microsPerLine()
-		})
-	}
+	b.Run("100", func(b *testing.B) {
+		api, addresses := nodeWith(b, 100)
+		without, with := beatWith(daemonSet(b, api, false)...), beatWith(daemonSet(b, api, true)...)
+		beside(b, "without", 2, without, with, newTrafficFrom(addresses, usualSeries, packedBytes), usualRate)
+	})
+	var memoryWithout float64
 	for _, withPods := range []bool{false, true} {
 		b.Run(fmt.Sprint("250_idle_named_", withPods), func(b *testing.B) {
 			api, _ := nodeWith(b, 250)

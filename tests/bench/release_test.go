@@ -12,34 +12,18 @@ import (
 	"github.com/statsdbeat/statsdbeat/tests/harness"
 )
 
-// beside measures a baseline and then the Beat, and gives the ratio of their CPU.
-func beside(b *testing.B, name string, baseline, own starter, t *traffic, rate float64) {
-	b.Helper()
-	var before float64
-	b.Run(name, func(b *testing.B) {
-		r := measure(b, baseline, t, rate, period)
-		r.report(b)
-		before = r.microsPerLine()
-	})
-	b.Run("statsdbeat", func(b *testing.B) {
-		r := measure(b, own, t, rate, period)
-		r.report(b)
-		reportRatio(b, r.microsPerLine(), before, "x-"+name)
-	})
-}
-
 func BenchmarkBesideFirstRelease(b *testing.B) {
 	const raw, rawRate = "statsdbeat.mode: raw", 16_000
 	old, t := harness.FirstReleaseBinary(b), newTraffic(10*usualSeries, packedBytes)
 	b.Run("file", func(b *testing.B) {
-		beside(b, "0.1.0", programWith(old, fileOutput), beatWith(fileOutput), t, usualRate)
+		beside(b, "0.1.0", 1, programWith(old, fileOutput), beatWith(fileOutput), t, usualRate)
 	})
-	b.Run("elasticsearch", func(b *testing.B) { beside(b, "0.1.0", toElasticsearch(old), toElasticsearch(""), t, usualRate) })
+	b.Run("elasticsearch", func(b *testing.B) { beside(b, "0.1.0", 1, toElasticsearch(old), toElasticsearch(""), t, usualRate) })
 	b.Run("raw_file", func(b *testing.B) {
-		beside(b, "0.1.0", programWith(old, fileOutput, raw), beatWith(fileOutput, raw), t, rawRate)
+		beside(b, "0.1.0", 1, programWith(old, fileOutput, raw), beatWith(fileOutput, raw), t, rawRate)
 	})
 	b.Run("raw_elasticsearch", func(b *testing.B) {
-		beside(b, "0.1.0", toElasticsearch(old, raw), toElasticsearch("", raw), t, rawRate)
+		beside(b, "0.1.0", 1, toElasticsearch(old, raw), toElasticsearch("", raw), t, rawRate)
 	})
 }
 
@@ -67,5 +51,10 @@ func BenchmarkForward(b *testing.B) {
 		}
 	}()
 	forward := fmt.Sprintf("statsdbeat.forward: [%q]", target.LocalAddr())
-	beside(b, "without", beatWith(fileOutput), beatWith(fileOutput, forward), newTraffic(usualSeries, packedBytes), usualRate)
+	beside(b, "without", 2, beatWith(fileOutput), beatWith(fileOutput, forward), newTraffic(usualSeries, packedBytes), usualRate)
+}
+
+func BenchmarkRollups(b *testing.B) {
+	with := beatWith(fileOutput, "statsdbeat.rollups: [{period: 1m}, {period: 1h}]")
+	beside(b, "without", 2, beatWith(fileOutput), with, newTraffic(usualSeries, packedBytes), usualRate)
 }

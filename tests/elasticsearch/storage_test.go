@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/statsdbeat/statsdbeat/tests/harness"
@@ -22,15 +23,36 @@ const (
 	storedPeriod = 100 * time.Millisecond
 )
 
-// windowOfLines has the mix of the other benchmarks.
-func windowOfLines(random *rand.Rand) (lines []byte) {
-	for range storedSeries * linesPerWindow {
+// samples says how varied the timers are, which is what decides a document's size.
+type samples struct {
+	name     string
+	decimals int
+	// ringLines are sent round and round.
+	ringLines int
+}
+
+const neverRepeating = math.MaxInt
+
+var (
+	// The other benchmarks send a million lines. These few more keep any two windows from being the same.
+	benchmarkSamples = samples{"the other benchmarks' lines", 2, 1_018_500}
+	wholeSamples     = samples{"ever-new whole milliseconds", 0, neverRepeating}
+	fineSamples      = samples{"ever-new hundredths", 2, neverRepeating}
+)
+
+// window has the mix of the other benchmarks.
+func (s samples) window(number int) (lines []byte) {
+	source := rand.NewPCG(0, 0)
+	random := rand.New(source)
+	for i := range storedSeries * linesPerWindow {
+		place := uint64((number*storedSeries*linesPerWindow + i) % s.ringLines)
+		source.Seed(place*0x9e3779b97f4a7c15, place)
 		id := random.IntN(storedSeries)
 		switch kind := id % 10; {
 		case kind < 6:
 			lines = fmt.Appendf(lines, "app.requests_%d:1|c", id%100)
 		case kind < 9:
-			lines = fmt.Appendf(lines, "app.latency_%d:%.2f|ms", id%100, math.Exp(3+random.NormFloat64()))
+			lines = fmt.Appendf(lines, "app.latency_%d:%.*f|ms", id%100, s.decimals, math.Exp(3+random.NormFloat64()))
 		default:
 			lines = fmt.Appendf(lines, "app.depth_%d:%d|g", id%100, random.IntN(1000))
 		}
@@ -40,15 +62,14 @@ func windowOfLines(random *rand.Rand) (lines []byte) {
 }
 
 // spoolTraffic leaves the documents in the Beats' spools, so that the server does not compete for the cores.
-// The lines come round again after so many windows.
-func spoolTraffic(t *testing.T, repeatAfter int, beats ...*harness.Beat) {
+func spoolTraffic(t *testing.T, sent samples, beats ...*harness.Beat) {
 	var conns []net.Conn
 	for _, beat := range beats {
 		beat.Start("-E", "statsdbeat.shutdown_timeout=0", "-E", "output.elasticsearch.hosts=["+harness.FreeAddress(t)+"]")
 		conns = append(conns, harness.Dial(t, beat.Addresses[0]))
 	}
 	for window := range storedWindows {
-		lines := windowOfLines(rand.New(rand.NewPCG(1, uint64(window%repeatAfter))))
+		lines := sent.window(window)
 		time.Sleep(time.Until(time.Now().Truncate(storedPeriod).Add(storedPeriod + storedPeriod/20)))
 		for _, conn := range conns {
 			_, err := conn.Write(lines)
@@ -97,19 +118,21 @@ func (s *stream) index(name string, beat *harness.Beat) float64 {
 func TestStorage(t *testing.T) {
 	const settings = `statsdbeat: {listen: ["tcp://127.0.0.1:0"], period: 100ms, gauges.repeat: false}`
 	c := newCluster(t)
-	// The other benchmarks send a million lines round and round.
-	for _, repeatAfter := range []int{1_000_000 / (storedSeries * linesPerWindow), storedWindows} {
+	for _, sent := range []samples{benchmarkSamples, wholeSamples, fineSamples} {
 		before, now := c.newStream(t), c.newStream(t)
 		old, own := harness.NewBeat(t, before.output, settings), harness.NewBeat(t, now.output, settings)
 		old.Program = harness.FirstReleaseBinary(t)
-		spoolTraffic(t, repeatAfter, old, own)
+		spoolTraffic(t, sent, old, own)
 		baseline := before.index("0.1.0", old)
-		t.Logf("with %d different windows, the ratio of bytes is %.3f", repeatAfter, now.index("this release", own)/baseline)
+		ratio := now.index("this release", own) / baseline
+		if t.Logf("with %s, the ratio of bytes is %.3f", sent.name, ratio); sent == benchmarkSamples {
+			assert.LessOrEqual(t, ratio, 0.45)
+		}
 	}
 
 	s := c.newStream(t)
 	beat := harness.NewBeat(t, s.output, settings, "statsdbeat.rollups: [{period: 600ms}, {period: 36500d}]", `processors: [{drop_event.when.not.has_fields: [statsd.rollup]}]`)
-	spoolTraffic(t, storedWindows, beat)
+	spoolTraffic(t, fineSamples, beat)
 	beat.Start().AwaitDrained()
 	stopClean(t, beat)
 	for _, s.name = range []string{"statsdbeat_600ms-*", "statsdbeat_36500d-*"} {
