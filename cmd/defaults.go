@@ -9,8 +9,6 @@ import (
 
 	"github.com/elastic/beats/v7/libbeat/cfgfile"
 	agentconfig "github.com/elastic/elastic-agent-libs/config"
-
-	"github.com/statsdbeat/statsdbeat/cmd/internal/streams"
 )
 
 // defaults are where statsdbeat departs from libbeat. The config file and -E win over each.
@@ -26,9 +24,9 @@ func defaults() []cfgfile.ConditionalOverride {
 		// The section must exist, since package beater reaches the rest of the config through it.
 		unless(hasAny(name), name+`.mode: aggregate`),
 		// In this order a series' documents lie together, and compress to less than half.
-		unless(hasAny("setup.template.settings.index.sort", "setup.template.settings.index.mode", "setup.template.fields"),
+		unless(choosesOrder,
 			`setup.template.settings.index.sort: {field: [statsd.name, statsd.series, host.name, "@timestamp"], order: [asc, asc, asc, desc]}`),
-		always(`setup.template.settings.index: {codec: best_compression, ` + streams.IgnorePastLimit + `: true}`),
+		always(`setup.template.settings.index.codec: best_compression`),
 		always(`setup.dashboards: {enabled: false, directory: "${path.data}/` + dashboardFolder + `/kibana"}`),
 	}
 	// The binary's folder is temporary under "go run" and read-only once installed.
@@ -96,6 +94,12 @@ func choosesQueue(user *agentconfig.C) bool {
 		keys = append(keys, "output."+output+".queue")
 	}
 	return hasAny(keys...)(user)
+}
+
+// choosesOrder reports settings that our sort could be at odds with. A time series index has an order of its own.
+func choosesOrder(user *agentconfig.C) bool {
+	mode, _ := user.String("setup.template.settings.index.mode", -1)
+	return mode == "time_series" || hasAny("setup.template.settings.index.sort", "setup.template.fields")(user)
 }
 
 func stateFolder() (string, error) {

@@ -61,6 +61,7 @@ func Execute(shippedConfig []byte) error {
 	root.PersistentPreRunE = func(command *cobra.Command, _ []string) error {
 		command.SilenceUsage = true // the arguments were fine, or this would not run
 		detour.isRun = command == root.RunCmd || command == &root.Command
+		stack.noteExport(command)
 		if err := file.choose(root.PersistentFlags().Changed("c")); err != nil {
 			return err
 		}

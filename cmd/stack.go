@@ -1,12 +1,6 @@
 package cmd
 
 import (
-	"errors"
-	"io/fs"
-	"os"
-	"path/filepath"
-	"strings"
-
 	"github.com/elastic/beats/v7/libbeat/asset"
 	"github.com/elastic/beats/v7/libbeat/beat"
 	"github.com/elastic/beats/v7/libbeat/idxmgmt"
@@ -14,15 +8,13 @@ import (
 	agentconfig "github.com/elastic/elastic-agent-libs/config"
 	"github.com/elastic/elastic-agent-libs/logp"
 	"github.com/elastic/elastic-agent-libs/paths"
+	"github.com/elastic/elastic-agent-libs/version"
 	"github.com/spf13/cobra"
 
 	meta "github.com/statsdbeat/statsdbeat/_meta"
 	"github.com/statsdbeat/statsdbeat/cmd/internal/streams"
 	"github.com/statsdbeat/statsdbeat/internal/config"
 )
-
-// dashboardFolder is in path.data, and is replaced at each use.
-const dashboardFolder = "statsdbeat-dashboards"
 
 func registerFields() error {
 	encoded, err := asset.EncodeData(meta.Fields)
@@ -36,7 +28,9 @@ func registerFields() error {
 type elasticStack struct {
 	dashboardsAtStart bool
 	streams           *streams.Support
-	rollups           []config.Rollup
+	dashboardRollups  []config.Rollup
+	// exportFor is the version of Elasticsearch that "export" writes for, or nil.
+	exportFor *version.V
 }
 
 // indexManagement passes every command that reads the config.
@@ -48,41 +42,20 @@ func (s *elasticStack) indexManagement(log *logp.Logger, info beat.Info, root *a
 	if err != nil {
 		cfg = config.Default()
 	}
-	s.rollups = cfg.Rollups
-	s.streams, err = streams.NewSupport(log, info, root, cfg)
+	// libbeat points every dashboard at a setup.dashboards.index, so a rollup's would show the wrong stream.
+	if index, _ := root.String("setup.dashboards.index", -1); index == "" {
+		s.dashboardRollups = cfg.Rollups
+	}
+	s.streams, err = streams.NewSupport(log, info, root, cfg, s.exportFor)
 	return s.streams, err
 }
 
-// unpackDashboards writes the embedded dashboards out when they may be needed: libbeat reads them only from disk.
+// unpackDashboards writes the embedded dashboards out when they may be needed.
 func (s *elasticStack) unpackDashboards(b *beat.Beat) error {
 	if !b.InSetupCmd && !s.dashboardsAtStart {
 		return nil
 	}
-	// An earlier release's files go first, or they would be loaded too.
-	folder := b.Info.Paths.Resolve(paths.Data, dashboardFolder)
-	if err := os.RemoveAll(folder); err != nil {
-		return err
-	}
-	if err := os.CopyFS(folder, meta.Kibana); err != nil {
-		return err
-	}
-	return fs.WalkDir(meta.Kibana, ".", func(path string, entry fs.DirEntry, err error) error {
-		if err != nil || entry.IsDir() {
-			return err
-		}
-		return s.copyForRollups(path, folder)
-	})
-}
-
-// copyForRollups gives each rollup a data view and a dashboard of its own: one over several streams would count lines twice.
-func (s *elasticStack) copyForRollups(path, folder string) error {
-	content, err := fs.ReadFile(meta.Kibana, path)
-	for _, rollup := range s.rollups {
-		period := config.RollupName(rollup.Period)
-		own := strings.NewReplacer(name+"-*", config.RollupPolicy(rollup.Period)+"-*", name+"-overview", name+"-overview-"+period, "] Overview", "] Overview, "+period+" rollup")
-		err = errors.Join(err, os.WriteFile(filepath.Join(folder, strings.TrimSuffix(path, ".json")+"-"+period+".json"), []byte(own.Replace(string(content))), 0o600))
-	}
-	return err
+	return writeDashboards(b.Info.Paths.Resolve(paths.Data, dashboardFolder), s.dashboardRollups)
 }
 
 // exportForCurrentStack corrects "export", which takes the Beat's version for that of Elasticsearch.
@@ -92,5 +65,12 @@ func exportForCurrentStack(export *cobra.Command) {
 			target.DefValue = libbeatversion.GetDefaultVersion()
 			_ = target.Value.Set(target.DefValue) // any text is valid
 		}
+	}
+}
+
+// noteExport leaves a version that does not parse for libbeat to report.
+func (s *elasticStack) noteExport(command *cobra.Command) {
+	if target := command.Flags().Lookup("es.version"); target != nil {
+		s.exportFor, _ = version.New(target.Value.String())
 	}
 }

@@ -72,6 +72,10 @@ func importedObjects(t *testing.T, configs ...string) (objects []savedObject) {
 		for line := range strings.Lines(string(upload)) {
 			objects = append(objects, savedObject{})
 			require.NoError(t, json.Unmarshal([]byte(line), &objects[len(objects)-1]))
+			// Kibana refuses an object that refers to one that it does not have.
+			for _, used := range objects[len(objects)-1].References {
+				require.True(t, slices.ContainsFunc(objects, func(o savedObject) bool { return o.Type == used.Type && o.ID == used.ID }), used)
+			}
 		}
 	}
 	return objects
@@ -111,13 +115,21 @@ func TestDashboardLoadsAndUsesOnlyMappedFields(t *testing.T) {
 
 func TestEachRollupHasADashboardOverItsOwnStream(t *testing.T) {
 	t.Parallel()
-	views := map[string]string{}
-	for _, object := range importedObjects(t, "statsdbeat.rollups: [{period: 1h}]") {
-		for _, used := range object.References {
-			views[object.ID+" "+used.ID] = used.Type
-		}
+	const rollups = "statsdbeat.rollups: [{period: 1h}, {period: 1d}]"
+	objects := importedObjects(t, rollups)
+	require.Len(t, objects, 6)
+	place := slices.IndexFunc(objects, func(o savedObject) bool { return o.ID == "statsdbeat-overview-1h" })
+	var panels []lensPanel
+	require.NoError(t, json.Unmarshal([]byte(objects[place].Attributes.PanelsJSON), &panels))
+	panelsOver := map[string][]string{}
+	for _, panel := range panels {
+		view := panel.EmbeddableConfig.Attributes.References[0]
+		panelsOver[view.ID] = append(panelsOver[view.ID], panel.PanelIndex)
+		require.Contains(t, objects[place].References, reference{view.Type, view.ID, panel.PanelIndex + ":" + view.Name})
 	}
-	require.Equal(t, map[string]string{"statsdbeat-overview statsdbeat-*": "index-pattern", "statsdbeat-overview-1h statsdbeat_1h-*": "index-pattern"}, views)
+	require.Equal(t, map[string][]string{"statsdbeat_1h-*": {"counters", "gauges", "p99", "percentiles", "series"}, "statsdbeat-*": {"events", "checks"}}, panelsOver)
+
+	require.Len(t, importedObjects(t, rollups, "setup.dashboards.index: own-*"), 2)
 }
 
 func requireSoundLayer(t *testing.T, lens lensAttributes, layer lensLayer) {

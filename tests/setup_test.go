@@ -108,10 +108,24 @@ func TestServerlessKeepsItsRetentionWithILMOff(t *testing.T) {
 
 func TestOldServerGetsNoSettingThatItWouldRefuse(t *testing.T) {
 	t.Parallel()
-	for version, knowsIt := range map[string]bool{"8.12.2": false, "8.13.0": true} {
+	for version, want := range map[string][2]bool{"8.12.2": {false, false}, "8.13.0": {true, false}, "8.16.6": {true, false}, "8.17.0": {true, true}} {
 		k := newKeeper(t, version, "default")
-		harness.NewBeat(t, k.Config()).Run("setup", "--index-management")
-		require.Equal(t, knowsIt, strings.Contains(k.snapshot()["/_index_template/statsdbeat-0.2.0"], "ignore_dynamic_beyond_limit"))
+		beat := harness.NewBeat(t, k.Config())
+		beat.Run("setup", "--index-management")
+		for _, template := range []string{k.snapshot()["/_index_template/statsdbeat-0.2.0"], beat.Run("export", "template", "--es.version", version)} {
+			require.Equal(t, want, [2]bool{strings.Contains(template, "ignore_dynamic_beyond_limit"), strings.Contains(template, "logsdb")}, version)
+		}
+	}
+}
+
+func TestAUsersOwnLayoutIsLeftAlone(t *testing.T) {
+	t.Parallel()
+	for _, own := range []string{"index.mode: standard", "_source.enabled: false", "index.mapping.source.mode: disabled"} {
+		k := newKeeper(t, "9.1.0", "default")
+		harness.NewBeat(t, k.Config(), "setup.template.settings."+own).Run("setup", "--index-management")
+		template := k.snapshot()["/_index_template/statsdbeat-0.2.0"]
+		require.Contains(t, template, "statsd.series", "it is still sorted")
+		require.NotContains(t, template, "logsdb")
 	}
 }
 

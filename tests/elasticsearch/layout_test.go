@@ -54,3 +54,14 @@ func (c *cluster) testGaugeSum(t *testing.T) {
 	}
 	require.InDelta(t, 1+5+20, s.search(fromManual(t, "The sum of each series' last gauge value")).Number("aggregations.total.value"), 0)
 }
+
+func (c *cluster) testIndexMode(t *testing.T) {
+	s := c.newStream(t)
+	beat := harness.NewBeat(t, s.output).Start()
+	beat.Send("n:1|c")
+	stopClean(t, beat)
+	settings := fmt.Sprint(s.call("GET", "/{}/_settings?flat_settings=true", ""))
+	for _, want := range []string{"index.mode:logsdb", "index.mapping.source.mode:stored", "index.mapping.ignore_malformed:false"} {
+		require.Contains(t, settings, want)
+	}
+}

@@ -11,14 +11,8 @@ import (
 	"github.com/elastic/beats/v7/libbeat/idxmgmt/lifecycle"
 	agentconfig "github.com/elastic/elastic-agent-libs/config"
 	"github.com/elastic/elastic-agent-libs/mapstr"
-	"github.com/elastic/elastic-agent-libs/version"
 	"github.com/elastic/go-ucfg"
 )
-
-// IgnorePastLimit is the index setting that stores a document whose new labels find the field limit reached.
-const IgnorePastLimit = "mapping.total_fields.ignore_dynamic_beyond_limit"
-
-var firstToIgnorePastLimit = version.MustNew("8.13.0")
 
 type stream struct {
 	// name is empty for an index that the user names and gives no template of ours.
@@ -129,9 +123,7 @@ func (s *Support) settingsFor(conn *eslegclient.Connection, target stream, isSet
 	if s.overwritesPolicy() {
 		c.turnOn(section + ".overwrite")
 	}
-	if server := conn.GetVersion(); !conn.IsServerless() && server.LessThan(firstToIgnorePastLimit) {
-		c.remove("setup.template.settings.index." + IgnorePastLimit)
-	}
+	c.fitLayout(conn.GetVersion(), conn.IsServerless())
 	if target.rollupPolicy != "" {
 		c.remove("setup.template.json", section+".policy_file", "setup.template.settings.index.lifecycle", "setup.template.settings.lifecycle")
 		c.setText("setup.template.name", target.name)

@@ -18,6 +18,7 @@ import (
 	"github.com/elastic/beats/v7/libbeat/outputs/elasticsearch"
 	agentconfig "github.com/elastic/elastic-agent-libs/config"
 	"github.com/elastic/elastic-agent-libs/logp"
+	"github.com/elastic/elastic-agent-libs/version"
 
 	"github.com/statsdbeat/statsdbeat/internal/config"
 )
@@ -36,8 +37,8 @@ type Support struct {
 	loading sync.Mutex
 }
 
-// NewSupport takes the whole config, and the Beat's own section of it.
-func NewSupport(log *logp.Logger, info beat.Info, root *agentconfig.C, cfg config.Config) (*Support, error) {
+// NewSupport takes the whole config, and the Beat's own section of it. exportFor is the server's version for "export", or nil.
+func NewSupport(log *logp.Logger, info beat.Info, root *agentconfig.C, cfg config.Config, exportFor *version.V) (*Support, error) {
 	s := &Support{log: log, info: info, libbeats: root, cfg: cfg, streams: []stream{{name: baseName(info, root), retention: cfg.Retention}}}
 	for _, rollup := range cfg.Rollups {
 		policy := config.RollupPolicy(rollup.Period)
@@ -47,6 +48,12 @@ func NewSupport(log *logp.Logger, info beat.Info, root *agentconfig.C, cfg confi
 	var err error
 	if s.root, err = agentconfig.MergeConfigs(root); err != nil {
 		return nil, err
+	}
+	if exportFor != nil {
+		exported := settings{C: root}
+		if exported.fitLayout(*exportFor, false); exported.err != nil {
+			return nil, exported.err
+		}
 	}
 	s.Supporter, err = idxmgmt.MakeDefaultSupport(nil, log)(log, info, root)
 	return s, err
