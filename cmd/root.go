@@ -2,6 +2,7 @@
 package cmd
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 
@@ -23,7 +24,7 @@ const name = "statsdbeat"
 // Execute runs the command line, and has printed any error that it returns.
 // shippedConfig is the text of statsdbeat.yml as released.
 func Execute(shippedConfig []byte) error {
-	if err := registerFields(); err != nil {
+	if err := errors.Join(registerFields(), allowProfilerToEnd()); err != nil {
 		return err
 	}
 	var stack elasticStack

@@ -50,6 +50,18 @@ func TestStandardCommands(t *testing.T) {
 	require.Contains(t, beat.Fail("test", "config", "-E", "statsdbeat.period=soon"), "statsdbeat.period")
 }
 
+// Each thread that runs after the profiler's end removes its timer, so one run may not meet the call.
+func TestProfilingEndsCleanlyUnderSeccomp(t *testing.T) {
+	t.Parallel()
+	beat := harness.NewBeat(t, runningElasticsearch(t).Config())
+	for range 5 {
+		profile := filepath.Join(t.TempDir(), "cpu")
+		beat.Start("--cpuprofile", profile).Send("n:1|c")
+		beat.Stop()
+		require.NotEmpty(t, harness.ReadFile(t, profile))
+	}
+}
+
 func TestMistypedCommandsFail(t *testing.T) {
 	t.Parallel()
 	beat := harness.NewBeat(t)
