@@ -22,10 +22,12 @@ import (
 )
 
 func stateName(shelf spool.Shelf) string {
-	if shelf == spool.Pending {
-		return "pending"
-	}
-	return "set_aside"
+	return cmp.Or(map[spool.Shelf]string{spool.Pending: "pending", spool.Drafts: "draft"}[shelf], "set_aside")
+}
+
+// shownShelves has the drafts too, which the next start publishes.
+func shownShelves(store *spool.Store) []spool.Shelf {
+	return append(store.Usage().Shelves(), spool.Drafts)
 }
 
 func describe(totals spool.Totals) string {
@@ -37,7 +39,8 @@ func listSpool(store *spool.Store, _ selection, out io.Writer) error {
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	_, _ = fmt.Fprintln(table, "BATCH\tSTATE\tSEALED\tDOCUMENTS\tBYTES")
 	usage := store.Usage()
-	for _, shelf := range usage.Shelves() {
+	var drafts spool.Totals
+	for _, shelf := range shownShelves(store) {
 		summaries, err := store.List(shelf)
 		if err != nil {
 			return err
@@ -45,11 +48,17 @@ func listSpool(store *spool.Store, _ selection, out io.Writer) error {
 		for _, s := range summaries {
 			_, _ = fmt.Fprintf(table, "%s\t%s\t%s\t%d\t%d\n",
 				uuid.UUID(s.ID), stateName(shelf), ledger.SealedAt(s).UTC().Format(time.RFC3339), s.Documents, s.Bytes)
+			if shelf == spool.Drafts {
+				drafts.Batches, drafts.Documents = drafts.Batches+1, drafts.Documents+int64(s.Documents)
+			}
 		}
 	}
 	err := listRefusals(store, table)
 	_, _ = fmt.Fprintf(table, "\nPending: %s. Set aside: %s. File: %s.\n",
 		describe(usage.Pending), describe(usage.SetAside), humanize.IBytes(uint64(usage.FileBytes))) //nolint:gosec // a size
+	if drafts.Batches > 0 {
+		_, _ = fmt.Fprintf(table, "Drafts of open rollups, which the next start publishes: %s.\n", describe(drafts))
+	}
 	return errors.Join(err, table.Flush())
 }
 
@@ -84,7 +93,7 @@ func listRefusals(store *spool.Store, table io.Writer) error {
 
 func exportSpool(store *spool.Store, chosen selection, out io.Writer) error {
 	printer := newDocumentPrinter(out)
-	return eachRecord(store, store.Usage().Shelves(), chosen, func(batch *spool.Batch, rec *record.Record) error {
+	return eachRecord(store, shownShelves(store), chosen, func(batch *spool.Batch, rec *record.Record) error {
 		batchID := uuid.UUID(batch.ID).String()
 		metadata := mapstr.M{"_id": document.ID(batchID, rec), "state": stateName(batch.Shelf)}
 		if stream := document.Stream(rec, version.Number); stream != "" {

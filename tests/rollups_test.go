@@ -72,6 +72,17 @@ func TestKillCostsARollupNoSavedWindowAndDoublesNone(t *testing.T) {
 	}
 }
 
+func TestSpoolCommandsShowTheDraftsThatACrashLeft(t *testing.T) {
+	t.Parallel()
+	beat := harness.NewBeat(t, runningElasticsearch(t).Config(), "statsdbeat: {period: 100ms, rollups: [{period: "+endless+"}]}").Start()
+	beat.Send("n:7|c")
+	beat.AwaitStat("batches.acked", 1)
+	beat.AwaitStat("rollups.drafts", beat.Stat("rollups.drafts")+2)
+	beat.Kill()
+	require.Regexp(t, `(?s) draft .*next start publishes: 1 batches \(1 documents\)`, beat.Run("spool", "list"))
+	require.Regexp(t, `"state":"draft".*"value":7`, beat.Run("spool", "export"))
+}
+
 func TestRollupsNameTheirStreamOverLumberjack(t *testing.T) {
 	t.Parallel()
 	logstash := harness.NewLogstash(t)
