@@ -158,19 +158,21 @@ func (w *Worker) takeUnknown(staged *stagedLine) error {
 	}
 	w.mayBeOverLimit = true
 	var to route
-	var refused error
+	// unrouted holds for all samples of one type, so a packed line that is refused costs one look-up.
+	var unrouted, refused error
 	accepted := false
 	for i, sent := range line.Samples {
 		sample := &sent
-		if i == 0 || err != nil || sent.Type != line.Samples[i-1].Type {
-			to, err = w.resolve(line, sent.Type)
+		if i == 0 || sent.Type != line.Samples[i-1].Type {
+			to, unrouted = w.resolve(line, sent.Type)
 		}
-		if err == nil && to.treatment.converts() {
+		if err = unrouted; err == nil && to.treatment.converts() {
 			err = to.treatment.convert(sample, &w.parser)
 		}
 		// Another worker may evict the series between the look-up and the update.
 		for err == nil && !w.deliver(to, line, sample) {
-			to, err = w.resolve(line, line.Samples[i].Type)
+			to, unrouted = w.resolve(line, line.Samples[i].Type)
+			err = unrouted
 		}
 		if accepted = accepted || err == nil; err != nil && err != ErrDropped { //nolint:errorlint // as in countOut
 			refused = err
