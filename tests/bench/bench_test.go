@@ -100,10 +100,10 @@ func BenchmarkSeries(b *testing.B) {
 func BenchmarkVariants(b *testing.B) {
 	t := newTraffic(usualSeries, packedBytes)
 	b.Run("unixgram", func(b *testing.B) {
-		measure(b, beatWith(fileOutput, `statsdbeat.listen: ["unixgram://{dir}/s"]`), t, usualRate, period).report(b)
+		measure(b, beatWith(fileOutput, unixgram), t, usualRate, period).report(b)
 	})
 	b.Run("small_buffer", func(b *testing.B) {
-		measure(b, beatWith(fileOutput, "statsdbeat.receive_buffer: 208KiB"), t, usualRate, period).report(b)
+		measure(b, beatWith(fileOutput, smallBuffer), t, usualRate, period).report(b)
 	})
 	b.Run("elasticsearch", func(b *testing.B) { measure(b, toElasticsearch(""), t, usualRate, period).report(b) })
 	b.Run("million", func(b *testing.B) { measure(b, beatWith(fileOutput), t, 10*usualRate, period).report(b) })

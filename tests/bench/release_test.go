@@ -27,15 +27,33 @@ func BenchmarkBesideFirstRelease(b *testing.B) {
 	})
 }
 
+// BenchmarkLinesBesideFirstRelease has the loads in which lines, not documents, are most of the cost.
+func BenchmarkLinesBesideFirstRelease(b *testing.B) {
+	old := harness.FirstReleaseBinary(b)
+	for _, load := range []struct {
+		name, config  string
+		datagramBytes int
+		rate          float64
+	}{
+		{"packed", "", packedBytes, usualRate},
+		{"single", "", 0, 20_000},
+		{"small_buffer", smallBuffer, packedBytes, usualRate},
+		{"unixgram", unixgram, packedBytes, usualRate},
+	} {
+		b.Run(load.name, func(b *testing.B) {
+			beside(b, "0.1.0", 2, programWith(old, fileOutput, load.config), beatWith(fileOutput, load.config), newTraffic(usualSeries, load.datagramBytes), load.rate)
+		})
+	}
+}
+
 func BenchmarkSmallBuffer(b *testing.B) {
-	const buffer = "statsdbeat.receive_buffer: 208KiB"
 	t := newTraffic(usualSeries, packedBytes)
 	for _, s := range []struct {
 		name  string
 		start starter
 	}{
-		{"drain_only", drainWith("-buffer", fmt.Sprint(208<<10))}, {"0.1.0", programWith(harness.FirstReleaseBinary(b), fileOutput, buffer)},
-		{"file", beatWith(fileOutput, buffer)}, {"elasticsearch", toElasticsearch("", buffer)},
+		{"drain_only", drainWith("-buffer", fmt.Sprint(208<<10))}, {"0.1.0", programWith(harness.FirstReleaseBinary(b), fileOutput, smallBuffer)},
+		{"file", beatWith(fileOutput, smallBuffer)}, {"elasticsearch", toElasticsearch("", smallBuffer)},
 	} {
 		b.Run(s.name, func(b *testing.B) { measure(b, s.start, t, 5*usualRate, 0).report(b) })
 	}

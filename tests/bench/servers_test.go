@@ -27,8 +27,10 @@ import (
 )
 
 const (
-	period     = 10 * time.Second
-	fileOutput = `output.file: {path: "{dir}/out", rotate_every_kb: 100000000}`
+	period      = 10 * time.Second
+	fileOutput  = `output.file: {path: "{dir}/out", rotate_every_kb: 100000000}`
+	smallBuffer = "statsdbeat.receive_buffer: 208KiB"
+	unixgram    = `statsdbeat.listen: ["unixgram://{dir}/s"]`
 )
 
 var pinned = []string{"taskset", "-c", "1"}
@@ -95,8 +97,7 @@ func programWith(program string, configs ...string) starter {
 
 func profileFlags() []string {
 	if path := os.Getenv("CPU_PROFILE"); path != "" {
-		// libbeat's filter denies timer_delete, on which the profiler's end can crash.
-		return []string{"--cpuprofile", path, "-E", "seccomp.enabled=false"}
+		return []string{"--cpuprofile", path}
 	}
 	return nil
 }
