@@ -31,10 +31,10 @@ import (
 	"github.com/statsdbeat/statsdbeat/internal/window"
 )
 
-// So many documents or bytes, about a millisecond of work, are sealed or published before the sockets get their turn.
+// So many documents or bytes, about half a millisecond of work, are sealed or published before the sockets get their turn.
 const (
 	documentsPerTurn = 32
-	bytesPerTurn     = 128 << 10
+	bytesPerTurn     = 64 << 10
 )
 
 // maxRoomWait bounds a window's wait for the output, when no spool can take its documents.

@@ -8,12 +8,12 @@ import (
 const (
 	yieldStep = 200 * time.Microsecond
 	// maxYield keeps other work going, slowly, under a load that the readers never catch up with.
-	maxYield = 5 * time.Millisecond
+	maxYield = 2500 * time.Microsecond
 )
 
 // Yield lets the readers go first while they have work and no core is spare.
 // Go has no priorities, and a reader that merely takes turns with a window's
-// documents lets its socket overflow. Long work calls this every millisecond or so.
+// documents lets its socket overflow. Long work calls this every half a millisecond or so.
 func (g *Group) Yield() {
 	if runtime.GOMAXPROCS(0) > g.readers {
 		return
