@@ -24,7 +24,7 @@ func (c *settings) fitLayout(server version.V, isServerless bool) {
 		// This stores a document whose new labels find the field limit reached.
 		c.setDefault(indexSettings+"mapping.total_fields.ignore_dynamic_beyond_limit", "true")
 	}
-	// logsdb packs whole numbers into a fifth of the room. Its other ways are turned off: it would
+	// logsdb packs whole numbers far more tightly. Its other ways are turned off: it would
 	// rebuild _source from the fields, and store a document without its malformed ones in place of refusing it.
 	if !isServerless && !server.LessThan(firstWithLogsDB) && !slices.ContainsFunc(ownLayout, c.has) {
 		c.setText(indexSettings+"mode", "logsdb")
