@@ -22,7 +22,14 @@ import (
 )
 
 func stateName(shelf spool.Shelf) string {
-	return cmp.Or(map[spool.Shelf]string{spool.Pending: "pending", spool.Drafts: "draft"}[shelf], "set_aside")
+	switch shelf {
+	case spool.Pending:
+		return "pending"
+	case spool.Drafts:
+		return "draft"
+	default:
+		return "set_aside"
+	}
 }
 
 // shownShelves has the drafts too, which the next start publishes.

@@ -132,7 +132,7 @@ func (s *batchSocket) kernelDropped() int64 {
 }
 
 // awaitTurn waits until the reader has been to a socket that has no room to let datagrams gather. Go asks its poller
-// only when nothing else can run, or every 10 ms, and a small buffer is full in 4: so all long work must wait at once.
+// only when nothing else can run, or every 10 ms, and a small buffer is full sooner: so all long work must wait at once.
 func (s *batchSocket) awaitTurn(limit time.Time) {
 	if s.longestPause > 0 {
 		return

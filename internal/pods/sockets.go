@@ -43,15 +43,26 @@ func (t addressTable) find(address netip.Addr) *addressSlot {
 	}
 }
 
+// owned is nil for an address that no pod has.
+func (t addressTable) owned(address netip.Addr) *addressSlot {
+	if len(t) == 0 || !address.IsValid() {
+		return nil
+	}
+	if slot := t.find(address); slot.pod != nil {
+		return slot
+	}
+	return nil
+}
+
 // BySocket returns the pod that owns a source address, or nil, and a number that stands for the two together.
 // An address whose pod has ended may be another's already, so it is that pod's only for a port that has sent before:
 // a new pod has new sockets.
 func (v *View) BySocket(source netip.AddrPort) (pod *Pod, serial uint32) {
-	if v.sockets == nil || !source.IsValid() {
+	slot, port := v.byAddress.owned(source.Addr()), uint32(source.Port())
+	if slot == nil {
 		return nil, 0
 	}
-	slot, port := v.sockets.find(source.Addr()), uint32(source.Port())
-	if slot.pod == nil || slot.lastPort.Load() == port+1 {
+	if slot.lastPort.Load() == port+1 {
 		return slot.pod, slot.serial
 	}
 	switch seen := &slot.pod.ports[port%rememberedPorts]; {

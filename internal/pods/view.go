@@ -12,8 +12,7 @@ import (
 type View struct {
 	byUID, byContainer map[string]*Pod
 	// byAddress has the pod that owns each, or else the last that did.
-	byAddress map[netip.Addr]*Pod
-	sockets   addressTable
+	byAddress addressTable
 	// ListedAt is when the pods were first known, or zero.
 	ListedAt time.Time
 	Running  int
@@ -22,7 +21,8 @@ type View struct {
 }
 
 func newView(pods map[string]*Pod, listedAt time.Time) *View {
-	v := &View{byUID: make(map[string]*Pod, len(pods)), byContainer: map[string]*Pod{}, byAddress: map[netip.Addr]*Pod{}, ListedAt: listedAt}
+	v := &View{byUID: make(map[string]*Pod, len(pods)), byContainer: map[string]*Pod{}, ListedAt: listedAt}
+	owners := map[netip.Addr]*Pod{}
 	for uid, pod := range pods {
 		v.byUID[uid] = pod
 		if pod.StaticUID != "" && (v.byUID[pod.StaticUID] == nil || !pod.HasEnded) {
@@ -32,8 +32,8 @@ func newView(pods map[string]*Pod, listedAt time.Time) *View {
 			v.byContainer[id] = pod
 		}
 		for _, address := range pod.Addresses {
-			if rival := v.byAddress[address]; rival == nil || compareClaims(pod, rival) > 0 {
-				v.byAddress[address] = pod
+			if rival := owners[address]; rival == nil || compareClaims(pod, rival) > 0 {
+				owners[address] = pod
 			}
 		}
 		if !pod.HasEnded {
@@ -41,7 +41,7 @@ func newView(pods map[string]*Pod, listedAt time.Time) *View {
 			v.HasStarting = v.HasStarting || pod.IsStarting
 		}
 	}
-	v.sockets = newAddressTable(v.byAddress)
+	v.byAddress = newAddressTable(owners)
 	return v
 }
 
@@ -75,6 +75,8 @@ func (v *View) Find(origin record.Origin) (pod *Pod, isGuess bool) {
 		return pod, false
 	}
 	address, _ := netip.ParseAddr(origin.SourceIP) // no pod has the zero address
-	pod = v.byAddress[address]
-	return pod, pod != nil && pod.HasEnded
+	if slot := v.byAddress.owned(address); slot != nil {
+		return slot.pod, slot.pod.HasEnded
+	}
+	return nil, false
 }
