@@ -24,7 +24,7 @@ const name = "statsdbeat"
 // Execute runs the command line, and has printed any error that it returns.
 // shippedConfig is the text of statsdbeat.yml as released.
 func Execute(shippedConfig []byte) error {
-	if err := errors.Join(registerFields(), allowProfilerToEnd()); err != nil {
+	if err := errors.Join(registerFields(), allowProfilerTimers()); err != nil {
 		return err
 	}
 	var stack elasticStack
