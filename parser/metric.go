@@ -3,7 +3,7 @@ package parser
 import (
 	"bytes"
 
-	"github.com/statsdbeat/statsdbeat/internal/parseflag"
+	"github.com/statsdbeat/statsdbeat/internal/parsing"
 )
 
 func (p *Parser) readMetric(text []byte) error {
@@ -166,7 +166,7 @@ func (p *Parser) readValues(sampleType Type, values []byte) error {
 		if err := p.readNumber(&sample, value); err != nil {
 			return valueFault(err, value, more)
 		}
-		if p.Dialect&parseflag.KeepText != 0 {
+		if p.Dialect&parsing.KeepText != 0 {
 			sample.Member = value
 		}
 		p.line.Samples = append(p.line.Samples, sample)

@@ -5,11 +5,12 @@ import (
 	"math"
 	"strconv"
 	"unsafe"
+
+	"github.com/statsdbeat/statsdbeat/internal/parsing"
 )
 
 const (
-	maxMagnitude = 1e100
-	minRate      = 1e-9
+	minRate = 1e-9
 	// maxTimestamp is the last second of the year 9999, beyond which RFC 3339 has no form.
 	maxTimestamp = 253402300799
 	// exactDigits is how many decimal digits a float64 always holds exactly.
@@ -59,7 +60,7 @@ func parseLongNumber(text, exponent []byte) (float64, error) {
 		}
 	}
 	value, err := strconv.ParseFloat(unsafe.String(&text[0], len(text)), 64) //nolint:gosec // saves a copy; the string does not outlive the call
-	if err != nil || math.Abs(value) > maxMagnitude {
+	if err != nil || math.Abs(value) > parsing.MaxMagnitude {
 		return 0, errTooLarge
 	}
 	if value == 0 {

@@ -9,7 +9,7 @@ import (
 	"bytes"
 	"slices"
 
-	"github.com/statsdbeat/statsdbeat/internal/parseflag"
+	"github.com/statsdbeat/statsdbeat/internal/parsing"
 )
 
 // Limits on one line.
@@ -82,4 +82,4 @@ func (p *Parser) Parse(input []byte) (*Line, error) {
 	return &p.line, nil
 }
 
-func (p *Parser) speaks(dialect Dialect) bool { return p.Dialect&^parseflag.KeepText == dialect }
+func (p *Parser) speaks(dialect Dialect) bool { return p.Dialect&^parsing.KeepText == dialect }

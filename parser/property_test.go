@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
+	"github.com/statsdbeat/statsdbeat/internal/parsing"
 	_ "github.com/statsdbeat/statsdbeat/internal/seeded"
 )
 
@@ -27,7 +28,7 @@ func TestFormatThenParseIsIdentity(t *testing.T) {
 			rate = rapid.Float64Range(minRate, 1).Draw(t, "rate")
 		}
 		text := string(want.Name)
-		for _, value := range rapid.SliceOfN(rapid.Float64Range(-maxMagnitude, maxMagnitude), 1, 4).Draw(t, "values") {
+		for _, value := range rapid.SliceOfN(rapid.Float64Range(-parsing.MaxMagnitude, parsing.MaxMagnitude), 1, 4).Draw(t, "values") {
 			if sampleType == Timer || sampleType == Meter || value == 0 {
 				value = math.Abs(value)
 			}
@@ -79,7 +80,7 @@ func FuzzParse(f *testing.F) {
 		require.True(t, len(line.Name) > 0 && len(line.Name) <= MaxNameBytes && len(line.Tags) <= MaxTags && len(line.Samples) > 0)
 		require.True(t, utf8.ValidString(show(line)))
 		require.False(t, slices.ContainsFunc(line.Samples, func(s Sample) bool {
-			return !(math.Abs(s.Value) <= maxMagnitude && s.Rate >= minRate && s.Rate <= 1)
+			return !(math.Abs(s.Value) <= parsing.MaxMagnitude && s.Rate >= minRate && s.Rate <= 1)
 		}))
 
 		head, _, tail, splits := Split(input)

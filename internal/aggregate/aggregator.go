@@ -13,7 +13,7 @@ import (
 
 	"github.com/statsdbeat/statsdbeat/internal/clock"
 	"github.com/statsdbeat/statsdbeat/internal/config"
-	"github.com/statsdbeat/statsdbeat/internal/parseflag"
+	"github.com/statsdbeat/statsdbeat/internal/parsing"
 	"github.com/statsdbeat/statsdbeat/internal/pods"
 	"github.com/statsdbeat/statsdbeat/internal/record"
 	"github.com/statsdbeat/statsdbeat/internal/reject"
@@ -58,7 +58,7 @@ func New(cfg config.Config, workers int, c clock.Clock, emitNow Emit, rejects *r
 	for range workers {
 		w := &Worker{
 			aggregator: a,
-			parser:     parser.Parser{Dialect: cfg.Dialect | parseflag.KeepText, BareNames: cfg.BareNames},
+			parser:     parser.Parser{Dialect: cfg.Dialect | parsing.KeepText, BareNames: cfg.BareNames},
 			known:      lineCache{maxBytes: 5 * eighth},
 			rules:      newRuleCache(&a.cfg, min(eighth, maxRuleCacheBytes)),
 			summarizer: a.newSummarizer(),

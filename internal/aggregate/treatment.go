@@ -5,11 +5,9 @@ import (
 	"math"
 
 	"github.com/statsdbeat/statsdbeat/internal/config"
+	"github.com/statsdbeat/statsdbeat/internal/parsing"
 	"github.com/statsdbeat/statsdbeat/parser"
 )
-
-// maxMagnitude is the parser's, which keeps sums of squares finite.
-const maxMagnitude = 1e100
 
 var (
 	errMemberNotNumber = &parser.Rejection{Reason: "bad_value", Detail: "a rule reads this set as another type, and the member is no number of that type; narrow the rule with type"}
@@ -63,7 +61,7 @@ func (t *treatment) convert(sample *parser.Sample, p *parser.Parser) error {
 		sample.Delta = t.Signed == config.Change && (text[0] == '+' || text[0] == '-')
 	}
 	if t.Scale != 0 {
-		if sample.Value = scaled(sample.Value, t.Scale); !(math.Abs(sample.Value) <= maxMagnitude) {
+		if sample.Value = scaled(sample.Value, t.Scale); !(math.Abs(sample.Value) <= parsing.MaxMagnitude) {
 			return errScaledTooLarge
 		}
 	}
