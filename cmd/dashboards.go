@@ -1,12 +1,14 @@
 package cmd
 
 import (
+	"cmp"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
-	"regexp"
+	"slices"
 	"strings"
 
 	meta "github.com/statsdbeat/statsdbeat/_meta"
@@ -21,8 +23,16 @@ const (
 	baseDataView    = name + "-*"
 )
 
-// dataViewUse matches the name of the data view, with what shows it to be for events or checks, if it is.
-var dataViewUse = regexp.MustCompile(strings.ReplaceAll(`(?s)"panelIndex": "(events|checks)".*?VIEW|VIEW", "name": "(events|checks):|VIEW`, "VIEW", regexp.QuoteMeta(baseDataView)))
+// basePanels stay with the base stream on a rollup's dashboard, since events and checks are not rolled up.
+var basePanels = []string{"events", "checks"}
+
+// dashboard has the parts of a saved object that name a data view.
+type dashboard struct {
+	Attributes struct {
+		Panels []json.RawMessage `json:"panelsJSON"`
+	} `json:"attributes"`
+	References []json.RawMessage `json:"references"`
+}
 
 // writeDashboards is needed because libbeat reads them only from disk.
 func writeDashboards(folder string, rollups []config.Rollup) error {
@@ -41,19 +51,38 @@ func writeDashboards(folder string, rollups []config.Rollup) error {
 }
 
 // writeRollupDashboard gives a rollup a data view and a dashboard of its own: one over several streams would count lines twice.
-// Events and checks are not rolled up, so their panels stay with the base stream.
 func writeRollupDashboard(folder, base string, rollup config.Rollup) error {
 	period, view := config.RollupName(rollup.Period), config.RollupPolicy(rollup.Period)+"-*"
-	dashboard := dataViewUse.ReplaceAllStringFunc(base, func(use string) string {
-		if use == baseDataView {
-			return view
-		}
-		return use
-	})
-	dashboard = strings.NewReplacer(overview, overview+"-"+period, "] Overview", "] Overview, "+period+" rollup").Replace(dashboard)
+	moved, err := withDataView(base, view)
+	if err != nil {
+		return err
+	}
+	moved = strings.NewReplacer(overview, overview+"-"+period, "] Overview", "] Overview, "+period+" rollup").Replace(moved)
 	dataView := fmt.Sprintf(`{"type": "index-pattern", "id": %q, "attributes": {"title": %[1]q, "timeFieldName": "@timestamp"}}`, view)
 	write := func(kind, content string) error {
 		return errors.Join(os.MkdirAll(filepath.Join(folder, kind), 0o700), os.WriteFile(filepath.Join(folder, kind, overview+"-"+period+".json"), []byte(content), 0o600))
 	}
-	return errors.Join(write("index-pattern", dataView), write("dashboard", dashboard))
+	return errors.Join(write("index-pattern", dataView), write("dashboard", moved))
+}
+
+// withDataView points a dashboard's controls and panels, but for basePanels, at another data view.
+func withDataView(text, view string) (string, error) {
+	var parts dashboard
+	if err := json.Unmarshal([]byte(text), &parts); err != nil {
+		return "", err
+	}
+	for _, part := range slices.Concat(parts.Attributes.Panels, parts.References) {
+		// A panel has an index, and the name of a reference starts with that.
+		var owner struct {
+			Index string `json:"panelIndex"`
+			Name  string `json:"name"`
+		}
+		if err := json.Unmarshal(part, &owner); err != nil {
+			return "", err
+		}
+		if panel, _, _ := strings.Cut(cmp.Or(owner.Index, owner.Name), ":"); !slices.Contains(basePanels, panel) {
+			text = strings.Replace(text, string(part), strings.ReplaceAll(string(part), baseDataView, view), 1)
+		}
+	}
+	return text, nil
 }
