@@ -66,8 +66,7 @@ func Execute(shippedConfig []byte) error {
 		if err := file.choose(root.PersistentFlags().Changed("c")); err != nil {
 			return err
 		}
-		// These read no config, and a probe must not fail on a file that was edited after the start.
-		if slices.Contains([]string{"version", "help", "probe"}, command.Name()) || command.HasParent() && slices.Contains([]string{"probe", "completion"}, command.Parent().Name()) {
+		if !readsConfig(command) {
 			return nil
 		}
 		return file.check()
@@ -78,6 +77,14 @@ func Execute(shippedConfig []byte) error {
 	root.InitDefaultCompletionCmd()
 	refuseUnknownSubcommands(&root.Command)
 	return root.Execute()
+}
+
+// readsConfig is false for the commands that a fault in the file must not stop, such as a probe after an edit.
+func readsConfig(command *cobra.Command) bool {
+	for command.HasParent() && command.Parent().HasParent() {
+		command = command.Parent()
+	}
+	return !slices.Contains([]string{"version", "help", "probe", "completion", cobra.ShellCompRequestCmd}, command.Name())
 }
 
 // refuseUnknownSubcommands mends cobra, which answers a mistyped subcommand below the root with its help and a success.

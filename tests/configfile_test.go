@@ -3,6 +3,7 @@ package tests
 import (
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -37,6 +38,16 @@ func TestConfigFilesAsPeopleSaveThem(t *testing.T) {
 		output, err := withConfigFile(t, content, "test", "config")
 		require.Error(t, err, "%q", content)
 		require.Regexp(t, `statsdbeat\.yml: `+message, output)
+	}
+}
+
+func TestCommandsThatReadNoConfigPassAFaultyFile(t *testing.T) {
+	t.Parallel()
+	for command, want := range map[string]string{
+		"version": "statsdbeat version", "help spool": "discard", "completion bash": "bash completion", "__complete sp": "spool", "spool list": "indent with spaces",
+	} {
+		output, _ := withConfigFile(t, "statsdbeat:\n\tperiod: 1s\n", strings.Fields(command)...)
+		require.Contains(t, output, want, command)
 	}
 }
 
