@@ -49,7 +49,9 @@ func New(cfg config.Config, workers int, c clock.Clock, emitNow Emit, rejects *r
 	a := &Aggregator{cfg: cfg, clock: c, rejects: rejects, emitNow: emitNow, levelPartBytes: int(min(shares.Batch, cfg.Spool.MaxSize/16))}
 	a.table.init(cfg.Limits, shares)
 	if cfg.Kubernetes.Enabled {
-		n := &naming{clock: c, showSource: cfg.SourceIP, emit: emitNow, maxHeld: int(2 * shares.Batch), strangers: map[record.Origin]time.Duration{}}
+		n := &naming{
+			clock: c, period: cfg.Period, showSource: cfg.SourceIP, emit: emitNow, maxHeld: int(2 * shares.Batch), strangers: map[record.Origin]time.Duration{},
+		}
 		n.view.Store(new(pods.View))
 		a.naming, a.emitNow = n, func(identity string, m *record.Measurement) { n.pass(identity, m, emitNow, false) }
 	}

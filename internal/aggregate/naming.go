@@ -22,6 +22,7 @@ const (
 // that is not known, since a pod's containers start before the kubelet reports their address.
 type naming struct {
 	clock      clock.Clock
+	period     time.Duration
 	showSource bool
 	emit       Emit
 	maxHeld    int
@@ -153,10 +154,10 @@ func (n *naming) fateOf(s *series) gaugeFate {
 		return ends
 	case pod != nil || origin.PodUID == "":
 		return goesOn
-	case view.ListedAt.IsZero() && s.isRestored:
+	case view.Listed.First.IsZero() && s.isRestored:
 		return inDoubt
-	case s.isRestored || s.seenAt < view.ListedAt.UnixMilli():
-		return ends // it was there before the list, and is not in it
+	case s.isRestored || s.seenAt < view.Listed.First.UnixMilli() || s.seenAt < view.Listed.AfterGap.Add(n.period).UnixMilli():
+		return ends // it was there before a list, or in that window, and is not in it
 	default:
 		return goesOn
 	}

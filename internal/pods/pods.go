@@ -20,6 +20,9 @@ import (
 // remembered is how long an ended pod can still be found. It covers the usual grace period of a forced deletion.
 const remembered = 2 * time.Minute
 
+// listDelay is ample for the pods of a list to be put.
+const listDelay = 3 * time.Second
+
 // Facts are all that is kept of what the API server says of a pod.
 type Facts struct {
 	UID string
@@ -55,8 +58,7 @@ type Directory struct {
 	mu         sync.Mutex
 	byUID      map[string]*Pod
 	lastSerial uint32
-	// listedAt is zero until the first list is complete.
-	listedAt time.Time
+	lists      Lists
 }
 
 // NewDirectory returns a directory that calls changed with each new view, one call at a time.
@@ -74,8 +76,22 @@ func (d *Directory) Delete(facts Facts) { d.update(facts, true) }
 func (d *Directory) Listed() {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	d.listedAt = d.clock.Now()
+	d.lists.First = d.clock.Now()
 	d.publish()
+}
+
+// Listing says that the API server has answered with every pod, which are about to be put.
+func (d *Directory) Listing() {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if at := d.clock.Now(); !d.lists.First.IsZero() {
+		d.clock.AfterFunc(listDelay, func() {
+			d.mu.Lock()
+			defer d.mu.Unlock()
+			d.lists.AfterGap = at
+			d.publish()
+		})
+	}
 }
 
 func (d *Directory) update(facts Facts, hasEnded bool) {
@@ -119,7 +135,7 @@ func (d *Directory) forget(uid string) {
 }
 
 func (d *Directory) publish() {
-	if !d.listedAt.IsZero() {
-		d.changed(newView(d.byUID, d.listedAt))
+	if !d.lists.First.IsZero() {
+		d.changed(newView(d.byUID, d.lists))
 	}
 }

@@ -13,15 +13,20 @@ type View struct {
 	byUID, byContainer map[string]*Pod
 	// byAddress has the pod that owns each, or else the last that did.
 	byAddress addressTable
-	// ListedAt is when the pods were first known, or zero.
-	ListedAt time.Time
-	Running  int
+	Listed    Lists
+	Running   int
 	// HasStarting is set while some pod is yet to be given an address.
 	HasStarting bool
 }
 
-func newView(pods map[string]*Pod, listedAt time.Time) *View {
-	v := &View{byUID: make(map[string]*Pod, len(pods)), byContainer: map[string]*Pod{}, ListedAt: listedAt}
+// Lists are the times at which all pods were known, or zero.
+type Lists struct {
+	// AfterGap is the latest that made up for a watch that could not go on. A pod may have come and gone unseen before it.
+	First, AfterGap time.Time
+}
+
+func newView(pods map[string]*Pod, listed Lists) *View {
+	v := &View{byUID: make(map[string]*Pod, len(pods)), byContainer: map[string]*Pod{}, Listed: listed}
 	owners := map[netip.Addr]*Pod{}
 	for uid, pod := range pods {
 		v.byUID[uid] = pod

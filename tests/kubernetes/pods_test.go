@@ -117,6 +117,34 @@ func TestWatchThatExpiresMissesNoEnd(t *testing.T) {
 	beat.Documents().Require(t, `{"statsd.value": 4, "kubernetes.pod.uid": "uid-second"}`)
 }
 
+func TestGaugesOfAPodThatCameAndWentUnseenEnd(t *testing.T) {
+	t.Parallel()
+	for _, asEvents := range []bool{false, true} {
+		t.Run(fmt.Sprint("list as events ", asEvents), func(t *testing.T) {
+			t.Parallel()
+			api := harness.NewAPIServer(t)
+			api.SendsListAsEvents = asEvents
+			api.Put(harness.NewPod("db", "db-0"))
+			beat := harness.NewBeat(t, api.Config(), "statsdbeat.period: 100ms").Start()
+			awaitPods(t, beat, 1)
+
+			api.Fail(http.StatusServiceUnavailable)
+			beat.AwaitStat("kubernetes.errors", 1)
+			api.Put(harness.NewPod("job", "brief"), harness.NewPod("cart", "lasting"))
+			for _, pod := range []string{"brief", "lasting"} {
+				sendFrom(t, beat, "127.0.0.1", beat.Addresses[0], "busy:7|g|#dd.internal.entity_id:uid-"+pod)
+			}
+			api.Delete("brief")
+			api.Compact()
+			api.Fail(0)
+			harness.Await(t, "one gauge to end", func() bool { return beat.Stat("series.active_gauge") == 1 })
+			sendFrom(t, beat, "127.0.0.1", beat.Addresses[0], "busy:+1|g|e:pu-uid-lasting")
+			beat.Stop()
+			beat.Documents().Require(t, `{"statsd.value": 8, "kubernetes.pod.name": "lasting"}`)
+		})
+	}
+}
+
 func TestMissingSettingsStopStartUp(t *testing.T) {
 	t.Parallel()
 	require.Contains(t, harness.NewBeat(t, "statsdbeat.kubernetes: {enabled: true, node: a, kube_config: '{dir}/none'}").Fail(), "statsdbeat.kubernetes.kube_config")

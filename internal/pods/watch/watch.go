@@ -102,7 +102,7 @@ func (w *Watch) Run(ctx context.Context, directory *pods.Directory) {
 	}
 	// client-go's own log would go to standard error in a format of its own.
 	ctx = logr.NewContext(ctx, logr.Discard())
-	informer := cache.NewSharedInformer(w.requests(), &corev1.Pod{}, 0)
+	informer := cache.NewSharedInformer(w.requests(directory.Listing), &corev1.Pod{}, 0)
 	// These fail only for an informer that has started.
 	_ = informer.SetTransform(keepFacts)
 	_ = informer.SetWatchErrorHandler(func(*cache.Reflector, error) {})
@@ -116,13 +116,15 @@ func (w *Watch) Run(ctx context.Context, directory *pods.Directory) {
 	}
 }
 
-func (w *Watch) requests() *cache.ListWatch {
+func (w *Watch) requests(listing func()) *cache.ListWatch {
 	onNode := fields.OneTermEqualSelector("spec.nodeName", w.node).String()
 	return &cache.ListWatch{
 		ListWithContextFunc: func(ctx context.Context, options metav1.ListOptions) (runtime.Object, error) {
 			options.FieldSelector = onNode
 			list, err := w.client.List(ctx, options)
-			w.noteAnswer(ctx, err)
+			if w.noteAnswer(ctx, err); err == nil {
+				listing()
+			}
 			return list, err
 		},
 		WatchFuncWithContext: func(ctx context.Context, options metav1.ListOptions) (apiwatch.Interface, error) {
@@ -131,6 +133,9 @@ func (w *Watch) requests() *cache.ListWatch {
 			// A server that cannot send the list as events says so, and is then asked for a list.
 			if _, isAnswer := errors.AsType[*apierrors.StatusError](err); options.SendInitialEvents == nil || !isAnswer {
 				w.noteAnswer(ctx, err)
+			}
+			if err == nil && options.SendInitialEvents != nil {
+				listing()
 			}
 			return events, err
 		},
