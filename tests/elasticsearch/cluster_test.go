@@ -58,6 +58,7 @@ func TestElasticsearch(t *testing.T) {
 		"setup": c.testSetup, "worked cases": c.testCases, "mapping": c.testMapping, "roll-up": c.testRollUp,
 		"queries": c.testQueries, "write block": c.testWriteBlock, "mapping conflict": c.testMappingConflict, "TLS and API key": c.testSecurity,
 		"field limit": c.testFieldLimit, "bare words": c.testBareWords, "gauge sum": c.testGaugeSum, "index mode": c.testIndexMode,
+		"template deleted": c.testTemplateDeleted, "own plain index": c.testOwnPlainIndex, "plain index in the way": c.testPlainIndexInTheWay,
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

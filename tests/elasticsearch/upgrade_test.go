@@ -3,10 +3,12 @@
 package elasticsearch
 
 import (
+	"encoding/json"
 	"fmt"
 	"net/http"
 	"testing"
 
+	"github.com/elastic/elastic-agent-libs/mapstr"
 	"github.com/stretchr/testify/require"
 
 	"github.com/statsdbeat/statsdbeat/tests/harness"
@@ -51,4 +53,54 @@ func (c *cluster) testUpgrade(t *testing.T) {
 	stopClean(t, backlogOfFirstRelease(t, s, s.output).Start())
 	s.requireSetUp()
 	require.InDelta(t, 1.5, s.sum("upgraded"), 0)
+}
+
+// testTemplateDeleted uses a rollup's stream that has had no document, since this server cannot delete one.
+func (c *cluster) testTemplateDeleted(t *testing.T) {
+	const rollups = "statsdbeat: {period: 200ms, spool.retry: 100ms, rollups: [{period: 3650d}]}"
+	base, rollup := c.newStream(t), c.defaultStream(t)
+	rollup.name = "statsdbeat_3650d-0.2.0"
+	harness.NewBeat(t, base.output).Run("setup", "--index-management")
+	rollup.call("PUT", "/_index_template/{}", harness.NewBeat(t, rollup.output, rollup.naming()).Run("export", "template", "--es.version", "8.13.0"))
+	beat := harness.NewBeat(t, base.output, rollups, loadsNothing).Start()
+	beat.Send("connects:1|c")
+	beat.AwaitStat("batches.acked", 1)
+
+	rollup.call("DELETE", "/_index_template/{}", "")
+	beat.Send("past:0.5|c|T1000000000")
+	beat.AwaitLog(`template statsdbeat_3650d-0.2.0 is missing.*Run 'statsdbeat setup --index-management'`)
+	status, _ := request(rollup.url, "GET", "/"+rollup.name, "")
+	require.Equal(t, http.StatusNotFound, status)
+
+	harness.NewBeat(t, base.output, rollups).Run("setup", "--index-management")
+	harness.Await(t, "the rollup to be delivered", func() bool { return rollup.sum("past") == 0.5 })
+	stopClean(t, beat)
+}
+
+func (c *cluster) testOwnPlainIndex(t *testing.T) {
+	s := c.newStream(t)
+	var template mapstr.M
+	require.NoError(t, json.Unmarshal([]byte(harness.NewBeat(t, s.output).Run("export", "template", "--es.version", "8.13.0")), &template))
+	delete(template, "data_stream")
+	s.call("PUT", "/_index_template/{}", template.String())
+	beat := harness.NewBeat(t, s.output, loadsNothing).Start()
+	beat.Send("plain:0.5|c")
+	stopClean(t, beat)
+	require.Equal(t, []string{s.name}, items(s.call("GET", "/_resolve/index/{}", ""), "indices").Texts("name"))
+	require.InDelta(t, 0.5, s.sum("plain"), 0)
+}
+
+func (c *cluster) testPlainIndexInTheWay(t *testing.T) {
+	s := c.newStream(t)
+	s.call("PUT", "/{}", "")
+	beat := harness.NewBeat(t, s.output, "statsdbeat: {period: 200ms, spool.retry: 100ms}").Start()
+	beat.Send("blocked:0.5|c")
+	beat.AwaitLog("a plain index has its name")
+	require.Empty(t, s.documents().Named("blocked"))
+
+	s.call("DELETE", "/{}", "")
+	beat.AwaitStat("batches.acked", 1)
+	stopClean(t, beat)
+	s.requireSetUp()
+	require.InDelta(t, 0.5, s.sum("blocked"), 0)
 }

@@ -5,23 +5,28 @@ import (
 	"io"
 
 	"github.com/elastic/beats/v7/libbeat/esleg/eslegclient"
-	"github.com/elastic/elastic-agent-libs/logp"
 )
 
 // bulkBody stands in front of a connection's encoder. That folds each action by reflection, feeds its
 // compressor a few bytes at a time, and keeps the readers from their sockets for a whole request.
 type bulkBody struct {
 	eslegclient.BodyEncoder
+	// streams may be nil.
+	streams dataStreams
 	// lines are yet to be handed on.
 	lines []byte
 }
 
+// dataStreams is what the Beat's own index management adds to libbeat's.
+type dataStreams interface {
+	RequiresDataStream(index string) bool
+}
+
 // useBulkBody runs at each connect.
-func useBulkBody(conn *eslegclient.Connection, _ *logp.Logger) error {
+func useBulkBody(conn *eslegclient.Connection, streams dataStreams) {
 	if _, has := conn.Encoder.(*bulkBody); !has {
-		conn.Encoder = &bulkBody{BodyEncoder: conn.Encoder}
+		conn.Encoder = &bulkBody{BodyEncoder: conn.Encoder, streams: streams}
 	}
-	return nil
 }
 
 func (b *bulkBody) AddRaw(item any) error {
@@ -47,7 +52,12 @@ func (b *bulkBody) add(item any) bool {
 		if meta.DocType != "" || meta.ID == "" || needsEscapes(meta.Index) || needsEscapes(meta.Pipeline) || needsEscapes(meta.ID) {
 			return false
 		}
-		b.lines = append(append(b.lines, `{"create":{"_index":"`...), meta.Index...)
+		b.lines = append(b.lines, `{"create":{`...)
+		// A pipeline may send the document anywhere.
+		if meta.Pipeline == "" && b.streams != nil && b.streams.RequiresDataStream(meta.Index) {
+			b.lines = append(b.lines, `"require_data_stream":true,`...)
+		}
+		b.lines = append(append(b.lines, `"_index":"`...), meta.Index...)
 		if meta.Pipeline != "" {
 			b.lines = append(append(b.lines, `","pipeline":"`...), meta.Pipeline...)
 		}

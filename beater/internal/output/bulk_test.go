@@ -41,10 +41,10 @@ func TestABulkBodyIsLibbeats(t *testing.T) {
 		return sent
 	}
 	conn := &eslegclient.Connection{Encoder: eslegclient.NewJSONEncoder(nil, false)}
-	require.NoError(t, useBulkBody(conn, nil))
+	useBulkBody(conn, nil)
 	require.Equal(t, requests(eslegclient.NewJSONEncoder(nil, false)), requests(conn.Encoder))
 
 	first := conn.Encoder
-	require.NoError(t, useBulkBody(conn, nil))
+	useBulkBody(conn, nil)
 	require.Same(t, first, conn.Encoder, "after a reconnect")
 }

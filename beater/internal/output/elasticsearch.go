@@ -3,16 +3,19 @@ package output
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"regexp"
 	"strings"
 	"sync/atomic"
 
 	"github.com/elastic/beats/v7/libbeat/beat"
+	"github.com/elastic/beats/v7/libbeat/esleg/eslegclient"
 	"github.com/elastic/beats/v7/libbeat/outputs"
 	libbeats "github.com/elastic/beats/v7/libbeat/outputs/elasticsearch"
 	"github.com/elastic/beats/v7/libbeat/publisher"
 	"github.com/elastic/beats/v7/libbeat/publisher/queue"
+	"github.com/elastic/elastic-agent-libs/logp"
 	"github.com/elastic/elastic-agent-libs/mapstr"
 
 	"github.com/statsdbeat/statsdbeat/internal/ledger"
@@ -26,6 +29,8 @@ type elasticsearch struct {
 	outputs.Observer
 	// dropped counts the documents that the client gave up, and explained those told to the watcher, which comes first.
 	dropped, explained atomic.Int64
+	// streamless counts those refused for want of a data stream.
+	streamless atomic.Int64
 }
 
 func (e *elasticsearch) PermanentErrors(count int) {
@@ -34,7 +39,11 @@ func (e *elasticsearch) PermanentErrors(count int) {
 }
 
 func wrapElasticsearch(s setup) (outputs.Group, error) {
-	if _, err := libbeats.RegisterConnectCallback(useBulkBody); err != nil {
+	streams, _ := s.indices.(dataStreams)
+	if _, err := libbeats.RegisterConnectCallback(func(conn *eslegclient.Connection, _ *logp.Logger) error {
+		useBulkBody(conn, streams)
+		return nil
+	}); err != nil {
 		return outputs.Group{}, err
 	}
 	e := &elasticsearch{Observer: s.observer}
@@ -91,9 +100,14 @@ func (t *ticketEncoder) encodeByLibbeat(event publisher.Event) (publisher.Event,
 	return encoded, size
 }
 
+var lacksDataStream = regexp.MustCompile(`^status 404 .* a data stream`)
+
 func (e *elasticsearch) hear(message string) bool {
 	if ticket, reason, found := readRefusal(message); found {
 		e.explained.Add(1)
+		if lacksDataStream.MatchString(reason) {
+			e.streamless.Add(1)
+		}
 		refuseTicket(ticket, reason)
 	}
 	return true
@@ -153,6 +167,9 @@ func describeError(text string) string {
 	return described
 }
 
+// errNoDataStream makes libbeat connect again, which loads the templates or waits for them.
+var errNoDataStream = errors.New("a data stream is gone, or a plain index has its name; delete such an index, or reindex it under another name")
+
 type elasticsearchClient struct {
 	outputs.NetworkClient
 	output *elasticsearch
@@ -166,7 +183,12 @@ func (c elasticsearchClient) Publish(ctx context.Context, batch publisher.Batch)
 			watched.tickets = append(watched.tickets, ticket)
 		}
 	}
-	return c.NetworkClient.Publish(ctx, watched)
+	before := c.output.streamless.Load()
+	err := c.NetworkClient.Publish(ctx, watched)
+	if err == nil && c.output.streamless.Load() != before {
+		return errNoDataStream
+	}
+	return err
 }
 
 type elasticsearchBatch struct {

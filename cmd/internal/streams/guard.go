@@ -1,17 +1,20 @@
 package streams
 
 import (
+	"bytes"
 	"encoding/json"
 	"fmt"
 	"net/http"
 	"path"
 	"slices"
+	"strings"
 
 	"github.com/elastic/beats/v7/libbeat/beat"
 	"github.com/elastic/beats/v7/libbeat/common/fmtstr"
 	"github.com/elastic/beats/v7/libbeat/esleg/eslegclient"
 	"github.com/elastic/beats/v7/libbeat/idxmgmt/lifecycle"
 	agentconfig "github.com/elastic/elastic-agent-libs/config"
+	"github.com/elastic/elastic-agent-libs/version"
 )
 
 // baseName is that of the base stream's template.
@@ -63,11 +66,28 @@ func (s *Support) requireTemplate(conn *eslegclient.Connection, target stream, l
 	return missing
 }
 
+// onlyParts has the server leave all else out of each template that it returns.
+func onlyParts(parts ...string) map[string]string {
+	const template = "index_templates.index_template."
+	return map[string]string{"filter_path": template + strings.Join(parts, ","+template)}
+}
+
+var firstToRequireDataStream = version.MustNew("8.13.0")
+
+// canRequireDataStream is false where a user's template means a plain index, or has a pipeline that may send documents to one.
+func canRequireDataStream(conn *eslegclient.Connection, name string) bool {
+	if server := conn.GetVersion(); name == "" || !conn.IsServerless() && server.LessThan(firstToRequireDataStream) {
+		return false
+	}
+	const stream, pipeline = "data_stream", "default_pipeline"
+	_, found, err := conn.Request(http.MethodGet, "/_index_template/"+name, "", onlyParts(stream, "template.settings.index."+pipeline), nil)
+	return err == nil && bytes.Contains(found, []byte(stream)) && !bytes.Contains(found, []byte(pipeline))
+}
+
 // hasOwnTemplate looks for one of another name that maps statsd.value for the stream, or leaves that to its components.
 func hasOwnTemplate(conn *eslegclient.Connection, stream string) bool {
-	const part = "index_templates.index_template."
 	_, body, err := conn.Request(http.MethodGet, "/_index_template", "",
-		map[string]string{"filter_path": part + "index_patterns," + part + "composed_of," + part + "template.mappings.properties.statsd.properties.value"}, nil)
+		onlyParts("index_patterns", "composed_of", "template.mappings.properties.statsd.properties.value"), nil)
 	var found struct {
 		Templates []struct {
 			Own struct {

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 
 	"github.com/elastic/beats/v7/libbeat/beat"
 	"github.com/elastic/beats/v7/libbeat/beat/events"
@@ -35,6 +36,8 @@ type Support struct {
 	streams        []stream
 	// loading guards libbeat's default policies, which are global.
 	loading sync.Mutex
+	// required has the names for which [Support.RequiresDataStream] is true, as of the latest connection.
+	required atomic.Pointer[[]string]
 }
 
 // NewSupport takes the whole config, and the Beat's own section of it. exportFor is the server's version for "export", or nil.
@@ -65,18 +68,28 @@ func (s *Support) Enabled() bool { return false }
 // GuardConnections has each connection load what it may, and fail while a template is missing. Documents then wait in the spool.
 func (s *Support) GuardConnections() error {
 	_, err := elasticsearch.RegisterConnectCallback(func(conn *eslegclient.Connection, _ *logp.Logger) error {
+		var required []string
 		for _, each := range s.streams {
-			loadErr := s.load(conn, each, false)
-			if loadErr == nil && s.isOn("setup.template.enabled") {
-				continue
+			if loadErr := s.load(conn, each, false); loadErr != nil || !s.isOn("setup.template.enabled") {
+				if err := s.requireTemplate(conn, each, loadErr); err != nil {
+					return err
+				}
 			}
-			if err := s.requireTemplate(conn, each, loadErr); err != nil {
-				return err
+			if canRequireDataStream(conn, each.name) {
+				required = append(required, each.name)
 			}
 		}
+		s.required.Store(&required)
 		return nil
 	})
 	return err
+}
+
+// RequiresDataStream tells the output where to have the server refuse a document sooner than make a plain index,
+// as it would if the template were deleted while the Beat is connected.
+func (s *Support) RequiresDataStream(index string) bool {
+	required := s.required.Load()
+	return required != nil && slices.Contains(*required, index)
 }
 
 // TakeOverSetup hides the lifecycle settings from libbeat's "setup", which fails on those meant for the other kind of server.
