@@ -87,7 +87,7 @@ require (
 	github.com/elastic/elastic-agent-system-metrics v0.14.4 // indirect
 	github.com/elastic/go-concert v0.3.0 // indirect
 	github.com/elastic/go-seccomp-bpf v1.5.0 // indirect
-	github.com/elastic/go-structform v0.0.12 // indirect
+	github.com/elastic/go-structform v0.0.12
 	github.com/elastic/go-sysinfo v1.15.3 // indirect
 	github.com/elastic/go-windows v1.0.2 // indirect
 	github.com/elastic/gokrb5/v8 v8.0.0-20251105095404-23cc45e6a102 // indirect

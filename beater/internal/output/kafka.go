@@ -78,6 +78,9 @@ func (k *kafka) Publish(ctx context.Context, batch publisher.Batch) error {
 	}
 	singles := make([]kafkaEvent, len(events))
 	for i := range singles {
+		if i%eventsPerTurn == 0 {
+			yield()
+		}
 		singles[i] = kafkaEvent{whole, events[i : i+1]}
 		if err := k.NetworkClient.Publish(ctx, &singles[i]); err != nil {
 			singles[i].Retry()

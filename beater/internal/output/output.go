@@ -42,12 +42,6 @@ func refuseTicket(ticket ledger.Ticket, reason string) {
 	}
 }
 
-func yield() {
-	if w := watcher.Load(); w != nil {
-		(*w).Yield()
-	}
-}
-
 // refuse passes over an event that has lost its ticket, as those from libbeat's disk queue have.
 func refuse(event *publisher.Event, reason string) {
 	if ticket, found := event.Content.Private.(ledger.Ticket); found {
@@ -85,7 +79,7 @@ func (s setup) loadWrapped(wrap func(outputs.NetworkClient) outputs.Client) (out
 
 func init() {
 	for name, wrap := range map[string]func(setup) (outputs.Group, error){
-		"elasticsearch": wrapElasticsearch, "kafka": wrapKafka, "redis": wrapRedis, "console": wrapConsole, "file": wrapFile,
+		"elasticsearch": wrapElasticsearch, "logstash": wrapLogstash, "kafka": wrapKafka, "redis": wrapRedis, "console": wrapConsole, "file": wrapFile,
 	} {
 		original := factories[name]
 		factories[name] = func(indices outputs.IndexManager, info beat.Info, observer outputs.Observer, cfg *config.C) (outputs.Group, error) {

@@ -32,6 +32,7 @@ func wrapRedis(s setup) (outputs.Group, error) {
 }
 
 func (r *redis) Publish(ctx context.Context, batch publisher.Batch) error {
+	yieldWhileEncoded(batch.Events())
 	events := slices.DeleteFunc(slices.Clone(batch.Events()), func(event publisher.Event) bool {
 		_, err := r.codec.Encode(r.index, &event.Content)
 		if err != nil {
