@@ -72,10 +72,13 @@ func (e *entry) size() int64 {
 type queue struct {
 	entries []*entry
 	bytes   int64
+	// podBytes count only for those with the output.
+	podBytes int64
 }
 
 func (q *queue) push(e *entry) {
 	q.entries, q.bytes = append(q.entries, e), q.bytes+e.size()
+	q.podBytes += int64(e.PodBytes)
 }
 
 // first is nil for an empty queue.
@@ -92,6 +95,7 @@ func (q *queue) remove(i int) *entry {
 	copy(q.entries[1:], q.entries[:i])
 	q.entries[0] = nil
 	q.entries, q.bytes = q.entries[1:], q.bytes-removed.size()
+	q.podBytes -= int64(removed.PodBytes)
 	return removed
 }
 

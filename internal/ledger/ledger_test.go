@@ -271,7 +271,7 @@ func TestSealerSealsBySizeAndByTime(t *testing.T) {
 	require.Len(t, sealed, 1)
 	c.Pass(1)
 	require.Equal(t, []int{2, 1}, []int{sealed[0].Documents, sealed[1].Documents})
-	require.NoError(t, checkRecords(sealed[0]))
+	require.NoError(t, checkRecords(&sealed[0]))
 	require.NotEqual(t, sealed[0].ID, sealed[1].ID)
 	require.Equal(t, uuid.V7, uuid.UUID(sealed[0].ID).Version())
 }

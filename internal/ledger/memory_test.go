@@ -2,10 +2,14 @@ package ledger
 
 import (
 	"context"
+	"strings"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/statsdbeat/statsdbeat/internal/config"
+	"github.com/statsdbeat/statsdbeat/internal/record"
 )
 
 const mebibyte = 1 << 20
@@ -103,4 +107,29 @@ func TestConnectionsArePacedByADiskAtWorkAndNotByOneThatHangs(t *testing.T) {
 		catchUp()
 		b.Pace()
 	}
+}
+
+func TestPodsCountInFullInABatchAndInFlight(t *testing.T) {
+	b := start(t, spoolIn(t.TempDir()))
+	b.shares.Flight = mebibyte
+	sealer := NewSealer(config.Default(), b.time, b.Add)
+	sealer.maxBytes = mebibyte / 4
+	named := &record.Measurement{Fields: record.HasPod, Pod: strings.Repeat("p", mebibyte/64)}
+	for range 160 {
+		sealer.Add(setIdentity, named)
+	}
+	sealer.Seal()
+	require.Less(t, b.memoryBytes(), int64(mebibyte/4))
+
+	inFlight := func() (documents int) {
+		for batch, found := b.tryNext(); found; batch, found = b.tryNext() {
+			documents += batch.Documents
+		}
+		return documents
+	}
+	require.Equal(t, 60, inFlight())
+	require.NoError(t, b.Close())
+	b = start(t, b.cfg)
+	b.shares.Flight = mebibyte
+	require.Equal(t, 60, inFlight(), "in a replay")
 }

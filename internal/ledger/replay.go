@@ -72,7 +72,7 @@ func (l *Ledger) tryNext() (Flight, bool) {
 
 // nextSource needs mu.
 func (l *Ledger) nextSource() source {
-	held := l.flight.bytes
+	held := l.flight.bytes + l.flight.podBytes
 	if !l.diskless {
 		held += l.refused.bytes
 	}
@@ -129,7 +129,7 @@ func (l *Ledger) read(shelf spool.Shelf, after uint64) (batch spool.Batch, found
 	}
 	batch, err := l.disk.store.Next(shelf, after)
 	if err == nil {
-		err = checkRecords(batch)
+		err = checkRecords(&batch)
 	}
 	isBad := errors.Is(err, spool.ErrBadBlob) || errors.Is(err, record.ErrMalformed)
 	if err != nil && !isBad && err != io.EOF { //nolint:errorlint // never wrapped
@@ -167,14 +167,15 @@ func (l *Ledger) waitingIndex(key spool.Key) int {
 	return i
 }
 
-// checkRecords makes sure that a batch publishes as many documents as its ACKs are counted against.
-func checkRecords(batch spool.Batch) error {
+// checkRecords makes sure that a batch publishes as many documents as its ACKs are counted against, and sets its PodBytes.
+func checkRecords(batch *spool.Batch) error {
 	count := 0
-	for _, err := range record.All(batch.Records) {
+	for rec, err := range record.All(batch.Records) {
 		if err != nil {
 			return err
 		}
 		count++
+		batch.PodBytes += len(rec.Pod)
 	}
 	if count != batch.Documents || count == 0 {
 		return fmt.Errorf("%w: %d documents, not %d", record.ErrMalformed, count, batch.Documents)

@@ -19,7 +19,7 @@ type Sealer struct {
 	sealed   func(spool.Batch)
 
 	mu        sync.Mutex
-	records   []byte
+	open      record.Writer
 	documents int
 	// stopDeadline ends the timer that runs while the open batch has records.
 	stopDeadline func() bool
@@ -38,8 +38,8 @@ func (s *Sealer) Add(identity string, m *record.Measurement) {
 	if s.documents == 0 {
 		s.stopDeadline = s.clock.AfterFunc(s.limits.MaxWait, s.Seal)
 	}
-	s.records = record.Append(s.records, identity, m)
-	if s.documents++; s.documents >= s.limits.MaxEvents || len(s.records) >= s.maxBytes {
+	s.open.Add(identity, m)
+	if s.documents++; s.documents >= s.limits.MaxEvents || len(s.open.Records)+s.open.PodBytes >= s.maxBytes {
 		s.sealLocked()
 	}
 }
@@ -55,6 +55,7 @@ func (s *Sealer) Seal() {
 
 func (s *Sealer) sealLocked() {
 	s.stopDeadline()
-	s.sealed(spool.Batch{ID: record.NewBatchID(s.clock.Now()), Documents: s.documents, Records: bytes.Clone(s.records)})
-	s.records, s.documents = s.records[:0], 0
+	s.sealed(spool.Batch{ID: record.NewBatchID(s.clock.Now()), Documents: s.documents, Records: bytes.Clone(s.open.Records), PodBytes: s.open.PodBytes})
+	s.open.Reset()
+	s.documents = 0
 }

@@ -70,6 +70,8 @@ func (r *reader) origin() Origin { return Origin{r.text(), r.text(), r.text()} }
 type reader struct {
 	rest   string
 	failed bool
+	// pods are those read in full so far.
+	pods []string
 }
 
 func (r *reader) fail() { r.rest, r.failed = "", true }
@@ -154,7 +156,7 @@ func (r *reader) identity(id *Identity) {
 
 func (r *reader) measurement(m *Measurement) {
 	fields := r.unsigned()
-	if fields > uint64(allFields) {
+	if fields > uint64(allFields|hasEarlierPod) {
 		r.fail()
 		return
 	}
@@ -192,11 +194,22 @@ func (r *reader) measurement(m *Measurement) {
 	if m.Has(HasRefusal) {
 		m.Position, m.Reason = int(r.unsigned()&math.MaxInt32), r.text()
 	}
-	if m.Has(HasPod) {
-		m.Pod = r.text()
+	if m.Has(HasPod | hasEarlierPod) {
+		r.pod(m)
 	}
 	if m.Has(HasRange) {
 		m.Range = Range{r.number(), r.number(), r.number()}
+	}
+}
+
+func (r *reader) pod(m *Measurement) {
+	if !m.Has(hasEarlierPod) {
+		m.Pod = r.text()
+		r.pods = append(r.pods, m.Pod)
+	} else if place := r.unsigned(); place < uint64(len(r.pods)) && !m.Has(HasPod) {
+		m.Fields, m.Pod = m.Fields^(HasPod|hasEarlierPod), r.pods[place]
+	} else {
+		r.fail()
 	}
 }
 

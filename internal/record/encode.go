@@ -36,7 +36,16 @@ func WithOrigin(identity string, origin Origin) string {
 
 // Append adds one record to dst.
 func Append(dst []byte, identity string, m *Measurement) []byte {
-	dst = binary.AppendUvarint(append(dst, identity...), uint64(m.Fields))
+	return appendRecord(dst, identity, m, 0)
+}
+
+// appendRecord takes the pod's number among those written in full, from 1, or 0 to write it in full.
+func appendRecord(dst []byte, identity string, m *Measurement, earlierPod int) []byte {
+	fields := m.Fields
+	if earlierPod > 0 {
+		fields ^= HasPod | hasEarlierPod
+	}
+	dst = binary.AppendUvarint(append(dst, identity...), uint64(fields))
 	dst = binary.AppendVarint(dst, m.Time)
 	if m.Has(HasPeriod) {
 		dst = binary.AppendVarint(dst, m.Period)
@@ -67,7 +76,9 @@ func Append(dst []byte, identity string, m *Measurement) []byte {
 	if m.Has(HasRefusal) {
 		dst = appendText(appendLength(dst, m.Position), m.Reason)
 	}
-	if m.Has(HasPod) {
+	if earlierPod > 0 {
+		dst = appendLength(dst, earlierPod-1)
+	} else if m.Has(HasPod) {
 		dst = appendText(dst, m.Pod)
 	}
 	if m.Has(HasRange) {

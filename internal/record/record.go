@@ -62,8 +62,10 @@ const (
 	// IsRollup marks a record whose period is a rollup's, and HasRange a gauge's among those.
 	IsRollup
 	HasRange
+	// hasEarlierPod stands in for HasPod in an encoded record whose pod an earlier one of its batch has in full.
+	hasEarlierPod
 
-	allFields = HasRange<<1 - 1
+	allFields = hasEarlierPod - 1
 )
 
 // Measurement is what a document says about its series.

@@ -1,8 +1,10 @@
 package record
 
 import (
+	"bytes"
 	"fmt"
 	"math"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -38,6 +40,37 @@ func TestRecordRoundTrip(t *testing.T) {
 	require.Equal(t, []string{fmt.Sprint(fullRecord), fmt.Sprint(small)}, got, "nothing carries over from one record to the next")
 }
 
+func TestWriterWritesEachPodOnce(t *testing.T) {
+	var w Writer
+	for _, pods := range [][]string{{"first pod", "", "second pod", "second pod", "first pod"}, {"second pod", "second pod"}} {
+		var want, got []string
+		for _, pod := range pods {
+			record := fullRecord
+			if record.Pod = pod; pod == "" {
+				record.Fields &^= HasPod
+			}
+			w.Add(string(record.Append(nil)), &record.Measurement)
+			want = append(want, fmt.Sprint(record))
+		}
+		for record, err := range All(w.Records) {
+			require.NoError(t, err)
+			got = append(got, fmt.Sprint(*record))
+		}
+		require.Equal(t, want, got)
+		require.Equal(t, 1, bytes.Count(w.Records, []byte("second pod")))
+		require.Len(t, strings.Join(pods, ""), w.PodBytes)
+		w.Reset()
+	}
+}
+
+func TestPodThatNoEarlierRecordHasIsMalformed(t *testing.T) {
+	var errs []error
+	for _, err := range All(appendRecord(encode(&fullRecord), string(fullRecord.Append(nil)), &fullRecord.Measurement, 2)) {
+		errs = append(errs, err)
+	}
+	require.Equal(t, []error{nil, ErrMalformed}, errs)
+}
+
 func TestEveryCutRecordIsMalformed(t *testing.T) {
 	encoded := encode(&fullRecord)
 	for size := 1; size < len(encoded); size++ {
@@ -60,6 +93,7 @@ func TestNumbersSurviveExactly(t *testing.T) {
 // FuzzRecords checks that whatever decodes, decodes the same when written again.
 func FuzzRecords(f *testing.F) {
 	f.Add(encode(&fullRecord))
+	f.Add(appendRecord(encode(&fullRecord), string(fullRecord.Append(nil)), &fullRecord.Measurement, 1))
 	f.Fuzz(func(t *testing.T, encoded []byte) {
 		for record, err := range All(encoded) {
 			if err != nil {

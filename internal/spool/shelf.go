@@ -52,6 +52,8 @@ type Batch struct {
 	ID        [16]byte
 	Documents int
 	Records   []byte
+	// PodBytes is what the records' pods take once each document has its own. It is not stored.
+	PodBytes int
 }
 
 // Summary describes a stored batch.
