@@ -66,3 +66,13 @@ func TestIdleWorkerKeepsNoRemovedSeriesAlive(t *testing.T) {
 	}
 	require.Zero(t, r.workers[1].known.count)
 }
+
+func TestKnownLinesLetGoOfSeriesThatTheirPodAdopted(t *testing.T) {
+	r := newRig(t, withPods)
+	for i := range 5000 {
+		r.sendFrom(1, fmt.Sprintf("n:1|c|#id:%d", i))
+	}
+	r.listPods(podAt("A", podAddress))
+	r.sendFrom(1, "n:1|c|#id:0")
+	require.Equal(t, 1, r.workers[0].known.count)
+}

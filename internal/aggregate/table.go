@@ -17,6 +17,8 @@ const (
 	minIdentityBytes = 1 << 20
 	// seriesOverhead is a series' struct, its places in the table, and its part in the closing of a window.
 	seriesOverhead = 384
+	// fewRemovedBytes are not worth parsing every line anew.
+	fewRemovedBytes = 1 << 20
 )
 
 // size measures some series.
@@ -56,7 +58,7 @@ type table struct {
 	metrics   metrics
 	labelKeys labelKeys
 	searches  idleSearches
-	// removedBytes may still be kept alive by known lines, up to maxRemovedBytes.
+	// removedBytes may still be kept alive by known lines: up to maxRemovedBytes, and to half of what is in use.
 	removedBytes, maxRemovedBytes int64
 	// hasUnlisted is set while known lines may lead to series that are not in the table.
 	hasUnlisted bool
@@ -189,7 +191,7 @@ func (t *table) remove(s *series) {
 	t.metrics.remove(s)
 	t.decoded.Decode(s.identity)
 	t.labelKeys.use(t.decoded.Tags, -1)
-	if t.removedBytes += s.size().bytes; t.removedBytes > t.maxRemovedBytes {
+	if t.removedBytes += s.size().bytes; t.removedBytes > min(t.maxRemovedBytes, max(t.regular.bytes/2, fewRemovedBytes)) {
 		t.outdateKnownLines()
 	}
 }
