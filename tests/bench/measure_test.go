@@ -134,6 +134,7 @@ func beside(b *testing.B, name string, pairs int, baseline, own starter, t *traf
 		means[1].report(b)
 		reportRatio(b, means[1].microsPerLine(), means[0].microsPerLine(), "x-"+name)
 		reportRatio(b, means[1].quiet.microsPerLine(), means[0].quiet.microsPerLine(), "x-unpublished")
+		b.ReportMetric(means[1].peakMiB-means[0].peakMiB, "MiB-more")
 	})
 }
 

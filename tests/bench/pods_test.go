@@ -42,11 +42,13 @@ func daemonSet(b *testing.B, api *harness.APIServer, withPods bool) []string {
 }
 
 func BenchmarkPods(b *testing.B) {
-	b.Run("100", func(b *testing.B) {
-		api, addresses := nodeWith(b, 100)
-		without, with := beatWith(daemonSet(b, api, false)...), beatWith(daemonSet(b, api, true)...)
-		beside(b, "without", 2, without, with, newTrafficFrom(addresses, usualSeries, packedBytes), usualRate)
-	})
+	for _, pods := range []int{100, 250} {
+		b.Run(fmt.Sprint(pods), func(b *testing.B) {
+			api, addresses := nodeWith(b, pods)
+			without, with := beatWith(daemonSet(b, api, false)...), beatWith(daemonSet(b, api, true)...)
+			beside(b, "without", 2, without, with, newTrafficFrom(addresses, usualSeries, packedBytes), usualRate)
+		})
+	}
 	var memoryWithout float64
 	for _, withPods := range []bool{false, true} {
 		b.Run(fmt.Sprint("250_idle_named_", withPods), func(b *testing.B) {

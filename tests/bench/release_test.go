@@ -54,9 +54,13 @@ func BenchmarkSmallBuffer(b *testing.B) {
 	}{
 		{"drain_only", drainWith("-buffer", fmt.Sprint(208<<10))}, {"0.1.0", programWith(harness.FirstReleaseBinary(b), fileOutput, smallBuffer)},
 		{"file", beatWith(fileOutput, smallBuffer)}, {"elasticsearch", toElasticsearch("", smallBuffer)},
+		{"processor", toElasticsearch("", smallBuffer, "processors: [{add_tags: {tags: [a]}}]")}, {"logstash", toLogstash(smallBuffer)},
 	} {
 		b.Run(s.name, func(b *testing.B) { measure(b, s.start, t, 5*usualRate, 0).report(b) })
 	}
+	b.Run("100000_series", func(b *testing.B) {
+		measure(b, beatWith(fileOutput, smallBuffer), newTraffic(10*usualSeries, packedBytes), 5*usualRate, 0).report(b)
+	})
 }
 
 func BenchmarkForward(b *testing.B) {

@@ -15,7 +15,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -126,38 +125,6 @@ func countIn(document []byte) float64 {
 	}
 	number, _ := strconv.ParseFloat(string(rest[:max(0, bytes.IndexAny(rest, ",}"))]), 64)
 	return number
-}
-
-// bulkSink is an Elasticsearch that keeps only totals.
-type bulkSink struct {
-	*harness.Gateway
-	documents, total atomic.Int64
-}
-
-func newBulkSink(b *testing.B) *bulkSink {
-	b.Helper()
-	sink := &bulkSink{}
-	sink.Gateway = harness.NewGateway(b, harness.BulkServer(func(_, source []byte) int {
-		sink.documents.Add(1)
-		sink.total.Add(int64(countIn(source)))
-		return http.StatusCreated
-	}))
-	return sink
-}
-
-func toElasticsearch(program string, configs ...string) starter {
-	return func(b *testing.B) server {
-		b.Helper()
-		sink := newBulkSink(b)
-		sink.Up()
-		beat := pinnedBeat(b, sink.Config()).Configure(configs...)
-		beat.Program = program
-		beat.Start(profileFlags()...)
-		return server{Process: beat.Process, address: beat.Addresses[0], finish: func() float64 {
-			beat.Stop()
-			return float64(sink.total.Load())
-		}}
-	}
 }
 
 // startExporter asks for the Beat's buffer size, and scrapes once a period, which is the exporter's flush.
