@@ -11,6 +11,9 @@ const (
 	maxKeyBytes = 1 << 31
 	minSlots    = 64
 	slotBytes   = 32
+	// Keys lie in pages, so that growing neither copies them nor leaves much room unused.
+	keyPageBits  = 15
+	keyPageBytes = 1 << keyPageBits
 )
 
 // knownLine is all that a line says except its value. Two fit in a cache line.
@@ -18,7 +21,7 @@ type knownLine struct {
 	// series is nil for a line that a rule drops.
 	series *series
 	rate   float64
-	// The key lies in lineCache.keys. A keyLength of 0 marks an empty slot.
+	// keyStart is a page of lineCache.keys and a place in it. A keyLength of 0 marks an empty slot.
 	hash, keyStart uint32
 	keyLength      uint32
 	sampleType     parser.Type
@@ -33,9 +36,10 @@ type knownLine struct {
 // is three cache misses in a row, which were most of a line's cost.
 type lineCache struct {
 	// slots has a power of two of them, probed linearly.
-	slots []knownLine
-	count int
-	keys  []byte
+	slots    []knownLine
+	count    int
+	keys     [][]byte
+	keyBytes int64
 	// unlisted is the size of the series that only this cache keeps alive.
 	unlisted, maxBytes int64
 	// touched keeps the compiler from dropping the loads of prefetch.
@@ -57,7 +61,7 @@ func (c *lineCache) slot(position uint32) *knownLine {
 }
 
 func (c *lineCache) key(slot *knownLine) []byte {
-	return c.keys[slot.keyStart:][:slot.keyLength]
+	return c.keys[slot.keyStart>>keyPageBits][slot.keyStart%keyPageBytes:][:slot.keyLength]
 }
 
 // find returns the key's slot, or the empty one where it belongs.
@@ -94,13 +98,13 @@ func (c *lineCache) prefetch(lines []stagedLine) {
 
 func (c *lineCache) isCrowded() bool { return c.count >= len(c.slots)*2/3 }
 
-// bytes includes the growth that one more line would cause. The keys' array is up to a quarter spare.
+// bytes includes the growth that one more line would cause.
 func (c *lineCache) bytes() int64 {
 	slots := len(c.slots)
 	if c.isCrowded() {
 		slots *= 2
 	}
-	return int64(slots*slotBytes+len(c.keys)*5/4) + c.unlisted
+	return int64(slots*slotBytes) + c.keyBytes + c.unlisted
 }
 
 //nolint:gosec // keys are bounded by maxKeyBytes
@@ -115,13 +119,25 @@ func (c *lineCache) remember(key []byte, known knownLine, limit int) {
 	slot := c.find(key, known.hash)
 	known.keyStart, known.keyLength = slot.keyStart, uint32(len(key))
 	if slot.keyLength == 0 {
-		known.keyStart, c.keys = uint32(len(c.keys)), append(c.keys, key...)
+		known.keyStart = c.keep(key)
 		c.count++
 	}
 	if known.series != nil && known.series.metric == nil {
 		c.unlisted += known.series.size().bytes
 	}
 	*slot = known
+}
+
+// keep gives a key that is longer than a page one of its own.
+func (c *lineCache) keep(key []byte) (start uint32) {
+	last := len(c.keys) - 1
+	if last < 0 || len(c.keys[last])+len(key) > keyPageBytes {
+		size := max(keyPageBytes, len(key))
+		c.keys, c.keyBytes, last = append(c.keys, make([]byte, 0, size)), c.keyBytes+int64(size), last+1
+	}
+	start = uint32(last<<keyPageBits + len(c.keys[last])) //nolint:gosec // keys are bounded by maxKeyBytes
+	c.keys[last] = append(c.keys[last], key...)
+	return start
 }
 
 func (c *lineCache) grow() {

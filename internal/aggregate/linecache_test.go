@@ -1,6 +1,7 @@
 package aggregate
 
 import (
+	"bytes"
 	"fmt"
 	"strings"
 	"testing"
@@ -32,6 +33,19 @@ func TestLinesWithTheSameHashStayApart(t *testing.T) {
 			return
 		}
 		seen[lines[0].hash] = name
+	}
+}
+
+func TestKeysOfAnyLengthAreFoundAgain(t *testing.T) {
+	cache := lineCache{maxBytes: 1 << 30}
+	cache.reset()
+	lengths := []int{1, keyPageBytes - 1, 1, keyPageBytes, 1, 2 * keyPageBytes, 1, keyPageBytes/2 + 1, keyPageBytes/2 + 1}
+	keyOf := func(i int) []byte { return bytes.Repeat([]byte{byte(i)}, lengths[i]) }
+	for i := range lengths {
+		cache.remember(keyOf(i), knownLine{rate: float64(i + 1)}, len(lengths))
+	}
+	for i := range lengths {
+		require.InDelta(t, i+1, cache.find(keyOf(i), hashKey(keyOf(i))).rate, 0)
 	}
 }
 
