@@ -4,6 +4,7 @@ package bench
 
 import (
 	"fmt"
+	"io"
 	"net/http"
 	"sync/atomic"
 	"testing"
@@ -23,11 +24,17 @@ type bulkSink struct {
 func newBulkSink(b *testing.B) *bulkSink {
 	b.Helper()
 	sink := &bulkSink{}
-	sink.Gateway = harness.NewGateway(b, harness.BulkServer(func(_, source []byte) int {
+	mux := http.NewServeMux()
+	// With this answer each bulk item requires a data stream, as on a real server.
+	mux.HandleFunc("GET /_index_template/{name}", func(w http.ResponseWriter, _ *http.Request) {
+		_, _ = io.WriteString(w, `{"index_templates": [{"index_template": {"data_stream": {}}}]}`)
+	})
+	mux.Handle("/", harness.BulkServer(func(_, source []byte) int {
 		sink.documents.Add(1)
 		sink.total.Add(int64(countIn(source)))
 		return http.StatusCreated
 	}))
+	sink.Gateway = harness.NewGateway(b, mux)
 	return sink
 }
 
