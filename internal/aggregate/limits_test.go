@@ -33,6 +33,16 @@ func TestOverflowSeriesAreCappedToo(t *testing.T) {
 	require.Equal(t, int64(7), byReason["series_limit"])
 }
 
+func TestRefusedPackedLineIsLookedUpOnce(t *testing.T) {
+	r := newRig(t, "limits: {max_series: 1, max_label_keys: 1}")
+	for i := range 1 + minOverflowSeries {
+		r.send(fmt.Sprintf("n%d:1|c|#first:1", i))
+	}
+	r.send("packed:1:2:3|ms|#second:1")
+	_, byReason := r.rejects.Counts()
+	require.Equal(t, []int64{1, 1}, []int64{byReason["series_limit"], r.Stats().LabelKeysRefused})
+}
+
 func TestVeryLongTagsCountAgainstTheLimit(t *testing.T) {
 	r := newRig(t, "limits.max_series: 1000")
 	for i := range 100 {
