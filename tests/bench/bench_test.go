@@ -149,12 +149,14 @@ func BenchmarkIdle(b *testing.B) {
 		b.ReportMetric(s.AnonymousMiB(), "MiB")
 	}
 	b.Run("fresh", func(b *testing.B) { measureIdle(b, beatWith(fileOutput)(b)) })
-	b.Run("repeating_1000_gauges", func(b *testing.B) {
-		s := beatWith(fileOutput)(b)
-		// Ends just before a window does, so that the last of the traffic is published before the measuring.
-		end := time.Now().Add(2 * time.Second).Truncate(period).Add(period)
-		newTraffic(usualSeries, packedBytes).to(b, s.address).send(b, usualRate, end.Add(-sampleInterval))
-		time.Sleep(time.Until(end.Add(time.Second)))
-		measureIdle(b, s)
-	})
+	for _, build := range [][2]string{{"0.1.0", harness.FirstReleaseBinary(b)}, {"statsdbeat", ""}} {
+		b.Run("repeating_1000_gauges/"+build[0], func(b *testing.B) {
+			s := programWith(build[1], fileOutput)(b)
+			// Ends just before a window does, so that the last of the traffic is published before the measuring.
+			end := time.Now().Add(2 * time.Second).Truncate(period).Add(period)
+			newTraffic(usualSeries, packedBytes).to(b, s.address).send(b, usualRate, end.Add(-sampleInterval))
+			time.Sleep(time.Until(end.Add(time.Second)))
+			measureIdle(b, s)
+		})
+	}
 }

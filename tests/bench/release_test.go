@@ -44,6 +44,9 @@ func BenchmarkLinesBesideFirstRelease(b *testing.B) {
 			beside(b, "0.1.0", 2, programWith(old, fileOutput, load.config), beatWith(fileOutput, load.config), newTraffic(usualSeries, load.datagramBytes), load.rate)
 		})
 	}
+	b.Run("million", func(b *testing.B) {
+		beside(b, "0.1.0", 1, programWith(old, fileOutput), beatWith(fileOutput), newTraffic(usualSeries, packedBytes), 10*usualRate)
+	})
 }
 
 func BenchmarkSmallBuffer(b *testing.B) {
