@@ -17,6 +17,7 @@ import (
 	"github.com/elastic/go-ucfg"
 	"go.uber.org/zap"
 
+	"github.com/statsdbeat/statsdbeat/beater/internal/output"
 	"github.com/statsdbeat/statsdbeat/internal/aggregate"
 	"github.com/statsdbeat/statsdbeat/internal/clock"
 	"github.com/statsdbeat/statsdbeat/internal/config"
@@ -31,11 +32,8 @@ import (
 	"github.com/statsdbeat/statsdbeat/internal/window"
 )
 
-// So many documents or bytes, about half a millisecond of work, are sealed or published before the sockets get their turn.
-const (
-	documentsPerTurn = 32
-	bytesPerTurn     = 64 << 10
-)
+// bytesPerTurn end a turn of sealing early, where documents are large.
+const bytesPerTurn = 64 << 10
 
 // maxRoomWait bounds a window's wait for the output, when no spool can take its documents.
 const maxRoomWait = 5 * time.Second
@@ -137,7 +135,7 @@ func (s *statsdbeat) closeWindowInTime(end window.End) {
 func (s *statsdbeat) closeWindow(patience context.Context, end window.End) {
 	records, bytes := 0, 0
 	s.aggregator.CloseWindow(end, func(identity string, m *record.Measurement) {
-		if records, bytes = records+1, bytes+len(identity); records == documentsPerTurn || bytes >= bytesPerTurn {
+		if records, bytes = records+1, bytes+len(identity); records == output.DocumentsPerTurn || bytes >= bytesPerTurn {
 			records, bytes = 0, 0
 			s.yield()
 			s.ledger.WaitForRoom(patience)

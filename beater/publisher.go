@@ -83,7 +83,7 @@ func (p *publisher) publishBatch(next ledger.Flight, yield func()) {
 	ticket := next.FirstTicket
 	for rec := range record.All(next.Records) { //nolint:errcheck // the ledger hands out only batches that decode
 		p.client.Publish(p.event(rec, batchID, ticket))
-		if ticket++; ticket%documentsPerTurn == 0 {
+		if ticket++; ticket%output.DocumentsPerTurn == 0 {
 			yield()
 		}
 	}

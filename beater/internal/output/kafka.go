@@ -78,7 +78,7 @@ func (k *kafka) Publish(ctx context.Context, batch publisher.Batch) error {
 	}
 	singles := make([]kafkaEvent, len(events))
 	for i := range singles {
-		if i%eventsPerTurn == 0 {
+		if i%DocumentsPerTurn == 0 {
 			yield()
 		}
 		singles[i] = kafkaEvent{whole, events[i : i+1]}

@@ -6,8 +6,8 @@ import (
 	structform "github.com/elastic/go-structform"
 )
 
-// eventsPerTurn take about half a millisecond to encode and compress.
-const eventsPerTurn = 32
+// DocumentsPerTurn take about half a millisecond to seal, publish or encode. The sockets then get their turn.
+const DocumentsPerTurn = 32
 
 func yield() {
 	if w := watcher.Load(); w != nil {
@@ -18,7 +18,7 @@ func yield() {
 // yieldWhileEncoded is for a client that encodes a whole batch in one call, which would keep
 // the readers from their sockets. The only code of ours that it runs meanwhile is a value's own.
 func yieldWhileEncoded(batch []publisher.Event) {
-	for i := 0; i < len(batch); i += eventsPerTurn {
+	for i := 0; i < len(batch); i += DocumentsPerTurn {
 		meta := batch[i].Content.Meta
 		if id, isText := meta[events.FieldMetaID].(string); isText {
 			meta[events.FieldMetaID] = yieldingText(id)

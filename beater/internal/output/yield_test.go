@@ -23,8 +23,8 @@ func TestEncodingABatchYieldsAndChangesNoByte(t *testing.T) {
 	counter := &yieldCounter{}
 	Watch(counter)
 	t.Cleanup(func() { watcher.Store(nil) })
-	batch := make([]publisher.Event, 3*eventsPerTurn+1)
-	for i := range 3 * eventsPerTurn {
+	batch := make([]publisher.Event, 3*DocumentsPerTurn+1)
+	for i := range 3 * DocumentsPerTurn {
 		batch[i].Content = beat.Event{Meta: mapstr.M{"_id": fmt.Sprint(`"id-`, i)}, Fields: mapstr.M{"n": i}}
 	}
 	codec, key := json.New("1.0.0", json.Config{}), fmtstr.MustCompileEvent("%{[@metadata._id]:none}")

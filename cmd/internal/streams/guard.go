@@ -76,7 +76,7 @@ var firstToRequireDataStream = version.MustNew("8.13.0")
 
 // canRequireDataStream is false where a user's template means a plain index, or has a pipeline that may send documents to one.
 func canRequireDataStream(conn *eslegclient.Connection, name string) bool {
-	if server := conn.GetVersion(); name == "" || !conn.IsServerless() && server.LessThan(firstToRequireDataStream) {
+	if name == "" || !hasReached(firstToRequireDataStream, conn.GetVersion(), conn.IsServerless()) {
 		return false
 	}
 	const stream, pipeline = "data_stream", "default_pipeline"

@@ -13,6 +13,11 @@ var (
 	firstWithLogsDB        = version.MustNew("8.17.0")
 )
 
+// hasReached is true of any serverless project, whose version number means nothing.
+func hasReached(first *version.V, server version.V, isServerless bool) bool {
+	return isServerless || !server.LessThan(first)
+}
+
 // ownLayout has the settings that logsdb could be at odds with.
 var ownLayout = []string{
 	indexSettings + "mode", indexSettings + "mapping.source", "setup.template.settings._source", "setup.template.fields",
@@ -20,7 +25,7 @@ var ownLayout = []string{
 
 // fitLayout adds the index settings that an older server would refuse.
 func (c *settings) fitLayout(server version.V, isServerless bool) {
-	if isServerless || !server.LessThan(firstToIgnorePastLimit) {
+	if hasReached(firstToIgnorePastLimit, server, isServerless) {
 		// This stores a document whose new labels find the field limit reached.
 		c.setDefault(indexSettings+"mapping.total_fields.ignore_dynamic_beyond_limit", "true")
 	}
