@@ -16,14 +16,11 @@ import (
 	"github.com/elastic/beats/v7/libbeat/beat"
 	agentconfig "github.com/elastic/elastic-agent-libs/config"
 	"github.com/elastic/elastic-agent-libs/logp"
-	"github.com/elastic/elastic-agent-libs/paths"
 
 	"github.com/statsdbeat/statsdbeat/internal/clock"
 	"github.com/statsdbeat/statsdbeat/internal/config"
 	"github.com/statsdbeat/statsdbeat/internal/launch"
-	"github.com/statsdbeat/statsdbeat/internal/mapping"
 	"github.com/statsdbeat/statsdbeat/internal/memory"
-	"github.com/statsdbeat/statsdbeat/internal/yamlcheck"
 )
 
 // statsdbeat is what lasts as long as the process.
@@ -56,17 +53,8 @@ type statsdbeat struct {
 func New(b *beat.Beat, section *agentconfig.C) (beat.Beater, error) {
 	s := &statsdbeat{libbeat: b, launch: launch.FactsOf(b), log: b.Info.Logger.Named("statsdbeat"), clock: clock.System{}}
 	s.stopped, s.stop = context.WithCancel(context.Background())
-	s.reloads.init()
-	if s.launch.Written == nil {
-		s.launch.Written = &yamlcheck.Outline{}
-	}
-	var err error
-	s.root, err = rootOf(section)
-	if err != nil {
-		return nil, err
-	}
-	s.cfg, err = s.loadConfig(section)
-	if err != nil {
+	s.reloads.due = make(chan struct{}, 1)
+	if err := s.readConfig(section); err != nil {
 		return nil, err
 	}
 	if err := checkQueue(b, s.cfg); err != nil {
@@ -84,42 +72,11 @@ func New(b *beat.Beat, section *agentconfig.C) (beat.Beater, error) {
 	return s, nil
 }
 
-// loadConfig reads the Beat's section and its mapping file, and logs their warnings.
-func (s *statsdbeat) loadConfig(section *agentconfig.C) (config.Config, error) {
-	written := s.launch.Written
-	cfg, err := config.Load(section)
-	if err != nil {
-		return cfg, written.LocateError(err)
-	}
-	if err := cfg.UseOutput(s.root); err != nil {
-		return cfg, written.LocateError(err)
-	}
-	folders := s.libbeat.Info.Paths
-	inConfigFolder := func(path string) string { return folders.Resolve(paths.Config, path) }
-	if err := mapping.LoadInto(&cfg, inConfigFolder); err != nil {
-		return cfg, err
-	}
-	cfg.Spool.Path = folders.Resolve(paths.Data, cfg.Spool.Path)
-	cfg.Limits.MaxMemory = memory.Limit(cfg.Limits.MaxMemory)
-	s.warn(cfg.Review(s.root, written))
-	return cfg, nil
-}
-
-func (s *statsdbeat) warn(warnings []string) {
-	for _, warning := range warnings {
-		if s.launch.Warn != nil {
-			s.launch.Warn(warning)
-		} else {
-			s.log.Warn(warning)
-		}
-	}
-}
-
 // Run serves until Stop.
 func (s *statsdbeat) Run(b *beat.Beat) error {
 	// libbeat's own callback disconnects the pipeline first, which would lose the last window.
 	b.Manager.SetStopCallback(s.Stop)
-	stopWatching := s.watchHangUps()
+	stopWatching := watchHangUps(s.log, func() { notify(s.reloads.due) }, s.Stop)
 	defer stopWatching()
 	if s.stopped.Err() != nil {
 		return nil

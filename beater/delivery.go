@@ -3,10 +3,6 @@ package beater
 import (
 	"context"
 
-	"github.com/elastic/beats/v7/libbeat/cfgfile"
-	agentconfig "github.com/elastic/elastic-agent-libs/config"
-	"github.com/elastic/go-ucfg"
-
 	"github.com/statsdbeat/statsdbeat/internal/ledger"
 	"github.com/statsdbeat/statsdbeat/internal/output"
 )
@@ -34,17 +30,6 @@ func (r *run) replacePipeline() (err error) {
 		HasDelivered: last != nil && last.pipeline.Access().HasDelivered(),
 	})
 	return err
-}
-
-// rootOf is the whole config. Under another root command the Beat may have no section in it, and then it is read again.
-func rootOf(section *agentconfig.C) (*agentconfig.C, error) {
-	if section != nil {
-		root := (*ucfg.Config)(section).Parent()
-		if root != nil {
-			return (*agentconfig.C)(root), nil
-		}
-	}
-	return cfgfile.Load("", nil)
 }
 
 // publish takes the ledger's batches to the output until ctx ends.
