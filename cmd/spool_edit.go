@@ -11,7 +11,7 @@ import (
 func requeueSpool(store *spool.Store, chosen selection, out io.Writer) error {
 	newest := store.Usage().Newest
 	return editSetAside(store, chosen, out, "Requeued %s. The next start publishes them.\n", func(taken spool.Batch, isWhole bool) []spool.Batch {
-		taken.Shelf = spool.Pending
+		taken.Section = spool.Pending
 		// A part needs a number of its own, or it would replace the rest if it were refused again.
 		if !isWhole {
 			newest++

@@ -21,8 +21,8 @@ import (
 	"github.com/statsdbeat/statsdbeat/internal/version"
 )
 
-func stateName(shelf spool.Shelf) string {
-	switch shelf {
+func stateName(section spool.Section) string {
+	switch section {
 	case spool.Pending:
 		return "pending"
 	case spool.Drafts:
@@ -32,9 +32,9 @@ func stateName(shelf spool.Shelf) string {
 	}
 }
 
-// shownShelves has the drafts too, which the next start publishes.
-func shownShelves(store *spool.Store) []spool.Shelf {
-	return append(store.Usage().Shelves(), spool.Drafts)
+// shownSections has the drafts too, which the next start publishes.
+func shownSections(store *spool.Store) []spool.Section {
+	return append(store.Usage().Sections(), spool.Drafts)
 }
 
 func describe(totals spool.Totals) string {
@@ -47,15 +47,15 @@ func listSpool(store *spool.Store, _ selection, out io.Writer) error {
 	_, _ = fmt.Fprintln(table, "BATCH\tSTATE\tSEALED\tDOCUMENTS\tBYTES")
 	usage := store.Usage()
 	var drafts spool.Totals
-	for _, shelf := range shownShelves(store) {
-		summaries, err := store.List(shelf)
+	for _, section := range shownSections(store) {
+		summaries, err := store.List(section)
 		if err != nil {
 			return err
 		}
 		for _, s := range summaries {
 			_, _ = fmt.Fprintf(table, "%s\t%s\t%s\t%d\t%d\n",
-				uuid.UUID(s.ID), stateName(shelf), ledger.SealedAt(s).UTC().Format(time.RFC3339), s.Documents, s.Bytes)
-			if shelf == spool.Drafts {
+				uuid.UUID(s.ID), stateName(section), ledger.SealedAt(s).UTC().Format(time.RFC3339), s.Documents, s.Bytes)
+			if section == spool.Drafts {
 				drafts.Batches++
 				drafts.Documents += int64(s.Documents)
 			}
@@ -78,12 +78,12 @@ func listRefusals(store *spool.Store, table io.Writer) error {
 		reason              string
 	}
 	byName := map[string]refused{}
-	shelves := slices.DeleteFunc(store.Usage().Shelves(), func(shelf spool.Shelf) bool { return shelf == spool.Pending })
-	err := eachRecord(store, shelves, selection{}, func(batch *spool.Batch, rec *record.Record) error {
+	sections := slices.DeleteFunc(store.Usage().Sections(), func(section spool.Section) bool { return section == spool.Pending })
+	err := eachRecord(store, sections, selection{}, func(batch *spool.Batch, rec *record.Record) error {
 		name := fmt.Sprintf("%q", rec.Name)
 		metric := byName[name]
 		metric.documents++
-		metric.refusals = max(metric.refusals, batch.Shelf.Refusals())
+		metric.refusals = max(metric.refusals, batch.Section.Refusals())
 		if batch.Seq > metric.seq {
 			metric.seq = batch.Seq
 			metric.reason = fmt.Sprintf("%q", cmp.Or(rec.Reason, ledger.UnknownReason))
@@ -103,9 +103,9 @@ func listRefusals(store *spool.Store, table io.Writer) error {
 
 func exportSpool(store *spool.Store, chosen selection, out io.Writer) error {
 	printer := newDocumentPrinter(out)
-	return eachRecord(store, shownShelves(store), chosen, func(batch *spool.Batch, rec *record.Record) error {
+	return eachRecord(store, shownSections(store), chosen, func(batch *spool.Batch, rec *record.Record) error {
 		batchID := uuid.UUID(batch.ID).String()
-		metadata := mapstr.M{"_id": document.ID(batchID, rec), "state": stateName(batch.Shelf)}
+		metadata := mapstr.M{"_id": document.ID(batchID, rec), "state": stateName(batch.Section)}
 		stream := document.Stream(rec, version.Number)
 		if stream != "" {
 			metadata["raw_index"] = stream
@@ -118,12 +118,12 @@ func exportSpool(store *spool.Store, chosen selection, out io.Writer) error {
 }
 
 // eachRecord goes on past a bad batch, and reports it at the end.
-func eachRecord(store *spool.Store, shelves []spool.Shelf, chosen selection, visit func(*spool.Batch, *record.Record) error) error {
+func eachRecord(store *spool.Store, sections []spool.Section, chosen selection, visit func(*spool.Batch, *record.Record) error) error {
 	var skipped error
-	for _, shelf := range shelves {
+	for _, section := range sections {
 		var after uint64
 		for {
-			next, err := store.Next(shelf, after)
+			next, err := store.Next(section, after)
 			if errors.Is(err, io.EOF) {
 				break
 			}

@@ -69,20 +69,20 @@ func (s *Store) Usage() Usage {
 	}
 }
 
-// shelves lists the inner store's shelves for a state. It has one for each count of refusals.
-func (s *Store) shelves(state State) []inner.Shelf {
+// sections lists the inner store's sections for a state. It has one for each count of refusals.
+func (s *Store) sections(state State) []inner.Section {
 	if state != SetAside {
-		return []inner.Shelf{inner.Shelf(state)}
+		return []inner.Section{inner.Section(state)}
 	}
-	return slices.DeleteFunc(s.inner.Usage().Shelves(), func(shelf inner.Shelf) bool { return shelf == inner.Pending })
+	return slices.DeleteFunc(s.inner.Usage().Sections(), func(section inner.Section) bool { return section == inner.Pending })
 }
 
 // Next returns the first batch in a state with a sequence number above after,
 // or [io.EOF]. With [ErrBadRecord], the batch's Seq says which one to step over.
 func (s *Store) Next(state State, after uint64) (batch Batch, err error) {
 	err = io.EOF
-	for _, shelf := range s.shelves(state) {
-		next, nextErr := s.inner.Next(shelf, after)
+	for _, section := range s.sections(state) {
+		next, nextErr := s.inner.Next(section, after)
 		switch {
 		case errors.Is(nextErr, io.EOF):
 		case nextErr != nil && !errors.Is(nextErr, ErrBadRecord):
@@ -97,12 +97,12 @@ func (s *Store) Next(state State, after uint64) (batch Batch, err error) {
 
 // List describes the batches in a state, oldest first.
 func (s *Store) List(state State) (list []Summary, err error) {
-	for _, shelf := range s.shelves(state) {
-		onShelf, err := s.inner.List(shelf)
+	for _, section := range s.sections(state) {
+		inSection, err := s.inner.List(section)
 		if err != nil {
 			return nil, err
 		}
-		list = append(list, summaries(onShelf)...)
+		list = append(list, summaries(inSection)...)
 	}
 	slices.SortFunc(list, func(a, b Summary) int { return cmp.Compare(a.Seq, b.Seq) })
 	return list, nil
@@ -116,15 +116,15 @@ func (s *Store) Put(state State, batches []Batch) (dropped []Summary, err error)
 	for i, b := range batches {
 		converted[i] = inner.Batch{Key: inner.Key{Seq: b.Seq}, ID: b.ID, Documents: b.Documents, Records: b.Records}
 	}
-	victims, err := s.inner.Put(inner.Shelf(state), converted)
-	return summaries(victims), err
+	evicted, err := s.inner.Put(inner.Section(state), converted)
+	return summaries(evicted), err
 }
 
 // Retire deletes pending batches. Unknown sequence numbers are ignored.
 func (s *Store) Retire(seqs []uint64) error {
 	keys := make([]inner.Key, len(seqs))
 	for i, seq := range seqs {
-		keys[i] = inner.Key{Shelf: inner.Pending, Seq: seq}
+		keys[i] = inner.Key{Section: inner.Pending, Seq: seq}
 	}
 	return s.inner.Retire(keys)
 }
@@ -132,7 +132,7 @@ func (s *Store) Retire(seqs []uint64) error {
 // Requeue makes every batch that was set aside pending again, in its old place in the order.
 func (s *Store) Requeue() error {
 	return s.inner.Edit(func(batch inner.Batch) []inner.Batch {
-		batch.Shelf = inner.Pending
+		batch.Section = inner.Pending
 		return []inner.Batch{batch}
 	})
 }
@@ -156,11 +156,11 @@ func (s *Store) Gauges() (records []byte, err error) {
 // SaveGauges replaces the saved gauges. Like [Store.Put], it may drop batches.
 func (s *Store) SaveGauges(records []byte) (dropped []Summary, err error) {
 	var save inner.GaugeSave
-	victims, err := s.inner.AddGauges(&save, records)
+	evicted, err := s.inner.AddGauges(&save, records)
 	if err == nil {
 		err = s.inner.FinishGauges(&save, false)
 	}
-	return summaries(victims), err
+	return summaries(evicted), err
 }
 
 // Wasteful reports whether [Store.Shrink] is worth its cost: the file is over
@@ -170,6 +170,6 @@ func (s *Store) Wasteful() bool { return s.inner.Wasteful() }
 // Shrink gives free space back to the file system. If MaxSize has been
 // lowered, it drops batches first and returns them.
 func (s *Store) Shrink() (dropped []Summary, err error) {
-	victims, err := s.inner.Shrink()
-	return summaries(victims), err
+	evicted, err := s.inner.Shrink()
+	return summaries(evicted), err
 }

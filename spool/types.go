@@ -33,7 +33,7 @@ type Summary struct {
 func summaries(stored []inner.Summary) (list []Summary) {
 	for _, s := range stored {
 		state := SetAside
-		if s.Shelf == inner.Pending {
+		if s.Section == inner.Pending {
 			state = Pending
 		}
 		list = append(list, Summary{State: state, Seq: s.Seq, ID: s.ID, Documents: s.Documents, Bytes: s.Bytes})

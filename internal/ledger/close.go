@@ -131,7 +131,7 @@ func (l *Ledger) dropUnsaved() error {
 	unsaved := 0
 	for _, e := range entries {
 		if e.state == crowdedOut {
-			l.countCrowdedOut(e.Shelf, e.Documents)
+			l.countCrowdedOut(e.Section, e.Documents)
 			continue
 		}
 		l.books.Dropped++

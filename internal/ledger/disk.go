@@ -13,7 +13,7 @@ import (
 const (
 	diskTryInterval = time.Second
 	shrinkInterval  = 30 * time.Second
-	// batchesRecalled is how many batches of each set-aside shelf are read at a start, to report why they were refused.
+	// batchesRecalled is how many batches of each set-aside section are read at a start, to report why they were refused.
 	batchesRecalled = 8
 )
 
@@ -122,15 +122,15 @@ func (l *Ledger) renumberAfter(newest uint64) {
 	}
 }
 
-// recallRefusals reads the reasons of the first batches on each set-aside shelf. The caller holds the disk lock.
+// recallRefusals reads the reasons of the first batches in each set-aside section. The caller holds the disk lock.
 func (l *Ledger) recallRefusals(usage spool.Usage) {
-	for _, shelf := range usage.Shelves() {
-		if shelf == spool.Pending {
+	for _, section := range usage.Sections() {
+		if section == spool.Pending {
 			continue
 		}
 		var after uint64
 		for range batchesRecalled {
-			batch, err := l.disk.store.Next(shelf, after)
+			batch, err := l.disk.store.Next(section, after)
 			if err != nil {
 				break
 			}

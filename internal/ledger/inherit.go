@@ -167,7 +167,7 @@ func (l *Ledger) tryInherit(e *entry) bool {
 		l.enqueue(e)
 		return true
 	}
-	e.Key = spool.Key{Shelf: spool.Pending, Seq: seq}
+	e.Key = spool.Key{Section: spool.Pending, Seq: seq}
 	e.sealedAt = l.clock.Uptime() - l.cfg.After
 	place, _ := slices.BinarySearchFunc(l.waiting.entries, seq, compareSeq)
 	l.waiting.insert(place, e)
@@ -209,7 +209,7 @@ func (l *Ledger) TakeBack(left *Leftovers, isHandedBack bool) {
 	// All are added before the limit is applied, which would otherwise take the extra room away after the first.
 	for _, batch := range left.inMemory {
 		l.lastSeq++
-		batch.Key = spool.Key{Shelf: spool.Pending, Seq: l.lastSeq}
+		batch.Key = spool.Key{Section: spool.Pending, Seq: l.lastSeq}
 		l.waiting.push(&entry{Batch: batch, hasDraft: true})
 	}
 	l.noteNewBatch()

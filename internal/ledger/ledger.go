@@ -148,7 +148,7 @@ func (l *Ledger) add(e *entry) {
 // enqueue puts a batch after all others. The caller holds mu.
 func (l *Ledger) enqueue(e *entry) {
 	l.lastSeq = max(l.lastSeq+1, uint64(l.clock.Now().UnixNano()))
-	e.Key = spool.Key{Shelf: spool.Pending, Seq: l.lastSeq}
+	e.Key = spool.Key{Section: spool.Pending, Seq: l.lastSeq}
 	e.sealedAt = l.clock.Uptime()
 	l.waiting.push(e)
 	l.noteNewBatch()

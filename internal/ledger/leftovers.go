@@ -139,10 +139,10 @@ func (left *Leftovers) listStored() {
 	for _, batch := range left.inMemory {
 		isOutdated[spool.DraftKey(batch.ID)] = true
 	}
-	leastRefusedFirst := l.disk.store.Usage().Shelves()
+	leastRefusedFirst := l.disk.store.Usage().Sections()
 	slices.Reverse(leastRefusedFirst)
-	for _, shelf := range append(leastRefusedFirst, spool.Drafts) {
-		summaries, err := l.disk.store.List(shelf)
+	for _, section := range append(leastRefusedFirst, spool.Drafts) {
+		summaries, err := l.disk.store.List(section)
 		left.lost = errors.Join(left.lost, err)
 		for _, summary := range summaries {
 			if !isOutdated[summary.Key] {

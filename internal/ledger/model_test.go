@@ -140,20 +140,20 @@ func (m *model) restart(t *rapid.T, crashed bool) {
 		switch {
 		case !crashed:
 			require.Equal(t, batch.open, positions, "batch %d", number)
-			require.True(t, !isStored || (found.Shelf == spool.Pending) == (batch.fate == owed), "batch %d is on the wrong shelf", number)
+			require.True(t, !isStored || (found.Section == spool.Pending) == (batch.fate == owed), "batch %d is in the wrong section", number)
 		case isStored: // a crash may repeat delivered documents
 			require.Subset(t, positions, batch.open)
 		case len(batch.open) > 0:
 			require.False(t, batch.durable, "batch %d is lost", number)
 			batch.fate = lostInCrash
 		}
-		if batch.open, batch.durable = positions, true; isStored && (requeue || found.Shelf == spool.Pending) {
+		if batch.open, batch.durable = positions, true; isStored && (requeue || found.Section == spool.Pending) {
 			batch.fate, m.queue = owed, append(m.queue, number)
 		}
 	}
 	if requeue {
 		require.NoError(t, store.Edit(func(batch spool.Batch) []spool.Batch {
-			batch.Shelf = spool.Pending
+			batch.Section = spool.Pending
 			return []spool.Batch{batch}
 		}))
 	}
@@ -163,8 +163,8 @@ func (m *model) restart(t *rapid.T, crashed bool) {
 
 func readStore(t *rapid.T, store *spool.Store) map[int]spool.Batch {
 	stored := map[int]spool.Batch{}
-	for _, shelf := range store.Usage().Shelves() {
-		for batch, err := store.Next(shelf, 0); !errors.Is(err, io.EOF); batch, err = store.Next(shelf, batch.Seq) {
+	for _, section := range store.Usage().Sections() {
+		for batch, err := store.Next(section, 0); !errors.Is(err, io.EOF); batch, err = store.Next(section, batch.Seq) {
 			require.NoError(t, err)
 			require.NotContains(t, stored, numberOf(batch.ID), "a batch is stored twice")
 			stored[numberOf(batch.ID)] = batch

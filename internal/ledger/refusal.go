@@ -57,11 +57,11 @@ func (l *Ledger) flightEntryOf(ticket Ticket) *entry {
 	return l.flight.entries[i]
 }
 
-// refusedPart returns a batch of only the refused documents, for the next set-aside shelf.
+// refusedPart returns a batch of only the refused documents, for the next set-aside section.
 // Each document keeps its position, and so its _id.
 func (e *entry) refusedPart() spool.Batch {
 	part := spool.Batch{
-		Key:       spool.Key{Shelf: spool.SetAside(e.Shelf.Refusals() + 1), Seq: e.Seq},
+		Key:       spool.Key{Section: spool.SetAside(e.Section.Refusals() + 1), Seq: e.Seq},
 		ID:        e.ID,
 		Documents: len(e.reasons),
 	}
@@ -87,7 +87,7 @@ func (l *Ledger) setAside() error {
 		for i, e := range group {
 			parts[i] = e.refusedPart()
 		}
-		dropped, err := l.disk.store.Put(parts[0].Shelf, parts)
+		dropped, err := l.disk.store.Put(parts[0].Section, parts)
 		if err != nil {
 			l.afterWrite(dropped)
 			return err
@@ -99,7 +99,7 @@ func (l *Ledger) setAside() error {
 			if place >= 0 {
 				l.refused.remove(place)
 				e.state = gone
-				isFirstRefusal := e.Shelf == spool.Pending
+				isFirstRefusal := e.Section == spool.Pending
 				l.books.noteSetAside(parts[i], isFirstRefusal, l.clock.Now())
 			}
 		}
@@ -110,12 +110,12 @@ func (l *Ledger) setAside() error {
 	}
 }
 
-// nextRefused returns the refused batches from the same shelf as the first. They can share a commit.
+// nextRefused returns the refused batches from the same section as the first. They can share a commit.
 func (l *Ledger) nextRefused() (group []*entry) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for _, e := range l.refused.entries {
-		if e.Shelf == l.refused.first().Shelf {
+		if e.Section == l.refused.first().Section {
 			group = append(group, e)
 		}
 	}

@@ -136,13 +136,13 @@ func (l *Ledger) takeBacklog() *entry {
 	return next
 }
 
-// read returns the next batch on a shelf. A batch that is found but is not sound is damaged.
+// read returns the next batch in a section. A batch that is found but is not sound is damaged.
 // The caller holds the disk lock.
-func (l *Ledger) read(shelf spool.Shelf, after uint64) (batch spool.Batch, found, isSound bool) {
+func (l *Ledger) read(section spool.Section, after uint64) (batch spool.Batch, found, isSound bool) {
 	if l.disk.store == nil {
 		return batch, false, false
 	}
-	batch, err := l.disk.store.Next(shelf, after)
+	batch, err := l.disk.store.Next(section, after)
 	if err == nil {
 		err = checkRecords(&batch)
 	}
@@ -181,7 +181,7 @@ func compareSeq(e *entry, seq uint64) int { return cmp.Compare(e.Seq, seq) }
 // That queue can be long and is always in order, so the search is binary.
 func (l *Ledger) waitingIndex(key spool.Key) int {
 	i, found := slices.BinarySearchFunc(l.waiting.entries, key.Seq, compareSeq)
-	if !found || key.Shelf != spool.Pending {
+	if !found || key.Section != spool.Pending {
 		return -1
 	}
 	return i

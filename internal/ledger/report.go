@@ -43,7 +43,7 @@ func (l *Ledger) countDropped(cause lossReport, documents int) {
 }
 
 // countCrowdedOut counts one batch that the full spool dropped. The caller holds mu.
-func (l *Ledger) countCrowdedOut(from spool.Shelf, documents int) {
+func (l *Ledger) countCrowdedOut(from spool.Section, documents int) {
 	if from == spool.Pending {
 		l.countDropped(spoolFull, documents)
 	} else {

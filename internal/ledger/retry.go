@@ -12,14 +12,14 @@ const (
 	maxRetryFlight = 1600
 )
 
-// retrySchedule has a timer for each shelf of the spool, not for each batch, so what is set aside costs no memory.
-// When a shelf is due, all its batches are tried, and those refused again move to the next.
+// retrySchedule has a timer for each section of the spool, not for each batch, so what is set aside costs no memory.
+// When a section is due, all its batches are tried, and those refused again move to the next.
 type retrySchedule struct {
-	// due is the uptime of each shelf's next retry, by its count of refusals. It is 0 for an empty shelf.
+	// due is the uptime of each section's next retry, by its count of refusals. It is 0 for an empty section.
 	due [spool.MaxRefusals + 1]time.Duration
-	// sweeping is the count of refusals of the shelf being tried, or 0.
+	// sweeping is the count of refusals of the section being tried, or 0.
 	sweeping int
-	// cursor is the last sequence number tried on that shelf.
+	// cursor is the last sequence number tried in that section.
 	cursor uint64
 }
 
@@ -32,7 +32,7 @@ func (l *Ledger) retryWait(refusals int) time.Duration {
 	return wait
 }
 
-// scheduleRetries starts the timer of each shelf that has got batches, and stops those of empty shelves.
+// scheduleRetries starts the timer of each section that has got batches, and stops those of empty sections.
 // The caller holds mu.
 func (l *Ledger) scheduleRetries() {
 	if l.cfg.Retry <= 0 {
@@ -48,7 +48,7 @@ func (l *Ledger) scheduleRetries() {
 	}
 }
 
-// mayRetry reports whether a set-aside batch may be sent now. If no shelf is being tried,
+// mayRetry reports whether a set-aside batch may be sent now. If no section is being tried,
 // it starts on one that is due, the least refused first. The caller holds mu.
 func (l *Ledger) mayRetry() bool {
 	if l.phase != running || l.diskless {
@@ -67,8 +67,8 @@ func (l *Ledger) mayRetry() bool {
 	return l.retries.sweeping != 0
 }
 
-// untilRetry returns the time until the next shelf is due, or longest if that is sooner.
-// It wakes Next if a shelf is due already. The caller holds mu.
+// untilRetry returns the time until the next section is due, or longest if that is sooner.
+// It wakes Next if a section is due already. The caller holds mu.
 func (l *Ledger) untilRetry(longest time.Duration) time.Duration {
 	for _, due := range l.retries.due {
 		left := due - l.clock.Uptime()
@@ -81,7 +81,7 @@ func (l *Ledger) untilRetry(longest time.Duration) time.Duration {
 	return longest
 }
 
-// takeSetAside puts one more batch of the shelf being tried in flight.
+// takeSetAside puts one more batch of the section being tried in flight.
 func (l *Ledger) takeSetAside() *entry {
 	l.disk.Lock()
 	defer l.disk.Unlock()

@@ -78,7 +78,7 @@ func (l *Ledger) Stats() Stats {
 	// Add the pending batches that only memory holds.
 	for _, q := range []queue{l.refused, l.flight, l.waiting} {
 		for _, e := range q.entries {
-			if e.isInSpool() || e.Shelf != spool.Pending {
+			if e.isInSpool() || e.Section != spool.Pending {
 				continue
 			}
 			stats.Backlog.Batches++

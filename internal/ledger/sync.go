@@ -116,7 +116,7 @@ func (l *Ledger) deleteRetired(now bool) error {
 	keys := slices.Clone(l.retired)
 	l.mu.Unlock()
 	// A draft that outlived a crash would be published beside its finished batch.
-	hasDraft := slices.ContainsFunc(keys, func(key spool.Key) bool { return key.Shelf == spool.Drafts })
+	hasDraft := slices.ContainsFunc(keys, func(key spool.Key) bool { return key.Section == spool.Drafts })
 	isDue := now || hasDraft || l.clock.Uptime() >= l.disk.retireAt
 	if len(keys) == 0 || !isDue {
 		return nil
@@ -143,7 +143,7 @@ func (l *Ledger) spill(everything bool) (wrote bool, err error) {
 	for i, e := range due {
 		batches[i] = e.Batch
 	}
-	dropped, err := l.disk.store.Put(batches[0].Shelf, batches)
+	dropped, err := l.disk.store.Put(batches[0].Section, batches)
 	if err != nil {
 		due = slices.DeleteFunc(due, func(e *entry) bool { return !l.disk.store.Has(e.Key) })
 	}
@@ -156,7 +156,7 @@ func (l *Ledger) spill(everything bool) (wrote bool, err error) {
 			l.retired = append(l.retired, e.Key) // it left while it was being written
 		}
 	}
-	if err == nil && batches[0].Shelf == spool.Pending {
+	if err == nil && batches[0].Section == spool.Pending {
 		l.savedBelow = batches[len(batches)-1].Seq + 1
 	}
 	l.books.Spooled += int64(len(due))
@@ -177,8 +177,8 @@ func (l *Ledger) dueForSaving(everything bool) (due []*entry) {
 	var bytes int64
 	for e := range l.unsaved {
 		isDue := everything || e.sealedAt <= dueBy
-		isOtherShelf := due != nil && e.Shelf != due[0].Shelf
-		if !isDue || isOtherShelf || bytes >= l.shares.Batch {
+		isOtherSection := due != nil && e.Section != due[0].Section
+		if !isDue || isOtherSection || bytes >= l.shares.Batch {
 			break
 		}
 		if due == nil {
@@ -230,7 +230,7 @@ func (l *Ledger) noteWrite(dropped []spool.Summary) {
 		if i >= 0 {
 			l.waiting.remove(i)
 		}
-		l.countCrowdedOut(victim.Shelf, victim.Documents)
+		l.countCrowdedOut(victim.Section, victim.Documents)
 	}
 }
 

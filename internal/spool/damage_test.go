@@ -215,6 +215,6 @@ func TestSalvageKeepsOneCopyOfWhatIsSetAsideAndNoneOfWhatWasDelivered(t *testing
 	content := readFile(t, path)
 	clear(content[:pageSize])
 	store, _, _ = openDamaged(t, content)
-	require.Equal(t, []Shelf{SetAside(2)}, store.Usage().Shelves())
+	require.Equal(t, []Section{SetAside(2)}, store.Usage().Sections())
 	requireHolds(t, store, SetAside(2), testBatches(3, 40, damageBatchBytes-1)...)
 }

@@ -1,8 +1,8 @@
 // Package spool is an ordered, checksummed store of batches and gauge values on bbolt.
 //
-// A batch lies on a shelf: the pending one, or that for the number of times its
+// A batch lies in a section: the pending one, or that for the number of times its
 // documents were refused. When the file is full, the most refused go first, and
-// on each shelf the oldest. A blob is a batch as stored: compressed, with a
+// in each section the oldest. A blob is a batch as stored: compressed, with a
 // checksum. The store does not look inside a batch's records.
 //
 // bbolt trusts its file, and can fault, loop or exhaust memory on a damaged
@@ -24,8 +24,8 @@
 // that are pending, set aside and of saved gauges (8 each), 1 if those gauges are from a stop (1), and a
 // checksum (4). Every later format keeps this key, with the version first and the checksum last.
 //
-// Every other key is a shelf (1), a sequence number (8) and a chunk's index (4), and holds up to 990 bytes of a blob.
-// A batch's sequence number is its time of sealing in nanoseconds, raised to keep it rising. The shelves are:
+// Every other key is a section (1), a sequence number (8) and a chunk's index (4), and holds up to 990 bytes of a blob.
+// A batch's sequence number is its time of sealing in nanoseconds, raised to keep it rising. The sections are:
 //
 //	p         pending
 //	a         refused once
@@ -38,7 +38,7 @@
 //
 // # Earlier formats
 //
-// Format 2, of version 0.2.0, has no long origins and no points. Format 1, of version 0.1.0, has only the shelves
+// Format 2, of version 0.2.0, has no long origins and no points. Format 1, of version 0.1.0, has only the sections
 // p, a and g and a record's first eight fields, and its header ends after the lowest pending number. Its batches
 // that are set aside are whole ones, with their stored documents, and its gauges count as those of a crash.
 package spool

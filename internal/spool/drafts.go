@@ -13,7 +13,7 @@ var ErrDraftsTooLarge = errors.New("the open rollups need more than a sixth of s
 // DraftKey returns the key of a batch's draft. It uses the first half of the batch's UUID,
 // which is the half that differs between the batches of one run.
 func DraftKey(id [16]byte) Key {
-	return Key{Shelf: Drafts, Seq: binary.BigEndian.Uint64(id[:])}
+	return Key{Section: Drafts, Seq: binary.BigEndian.Uint64(id[:])}
 }
 
 // PutDrafts replaces the earlier drafts of these batches, in one commit. Like [Store.Put], it may drop batches.
@@ -30,10 +30,10 @@ func (s *Store) PutDrafts(drafts []Batch) (dropped []Summary, err error) {
 	if err != nil {
 		return nil, err
 	}
-	if draftBytes > s.budget()/draftsShare {
+	if draftBytes > s.budget()/draftsDivisor {
 		return nil, ErrDraftsTooLarge
 	}
-	dropped, err = s.makeRoom(need, Pending)
+	dropped, err = s.evictFor(need, Pending)
 	if err != nil {
 		return dropped, err
 	}

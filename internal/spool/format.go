@@ -17,7 +17,7 @@ const (
 	// chunkSize lets four chunks fill a page. Since no value spans pages, any
 	// free page can be used again, and the file does not fragment.
 	chunkSize = 990
-	// A chunk's key is its shelf (1 byte), its batch's sequence number (8) and its index (4).
+	// A chunk's key is its section (1 byte), its batch's sequence number (8) and its index (4).
 	keySeqAt   = 1
 	keyIndexAt = keySeqAt + 8
 	keySize    = keyIndexAt + 4
@@ -102,7 +102,7 @@ func decodeHeader(encoded []byte) (header, error) {
 // chunk is the bbolt key of one piece of a blob, numbered from 0.
 func (k Key) chunk(index uint32) []byte {
 	key := make([]byte, keySize)
-	key[0] = byte(k.Shelf)
+	key[0] = byte(k.Section)
 	binary.BigEndian.PutUint64(key[keySeqAt:], k.Seq)
 	binary.BigEndian.PutUint32(key[keyIndexAt:], index)
 	return key
@@ -113,8 +113,8 @@ func decodeKey(key []byte) (blob Key, chunk uint32, ok bool) {
 	if len(key) != keySize {
 		return Key{}, 0, false
 	}
-	blob = Key{Shelf: Shelf(key[0]), Seq: binary.BigEndian.Uint64(key[keySeqAt:])}
-	known := blob.Shelf == Pending || blob.Shelf == Gauges || blob.Shelf == Drafts || blob.Shelf.Refusals() > 0
+	blob = Key{Section: Section(key[0]), Seq: binary.BigEndian.Uint64(key[keySeqAt:])}
+	known := blob.Section == Pending || blob.Section == Gauges || blob.Section == Drafts || blob.Section.Refusals() > 0
 	return blob, binary.BigEndian.Uint32(key[keyIndexAt:]), known
 }
 

@@ -9,7 +9,7 @@ import (
 var ErrGaugesTooLarge = errors.New("the gauge values need more than a third of spool.max_size")
 
 // GaugeSave tracks one replacement of the saved gauge values. A save takes many commits, so that it needs
-// little memory. Until it is finished, the earlier parts stay on the [Gauges] shelf, before its own.
+// little memory. Until it is finished, the earlier parts stay in the [Gauges] section, before its own.
 type GaugeSave struct {
 	firstSeq uint64
 	bytes    int64
@@ -17,9 +17,9 @@ type GaugeSave struct {
 
 // AddGauges stores one part of a save. Like [Store.Put], it may drop batches.
 func (s *Store) AddGauges(save *GaugeSave, records []byte) (dropped []Summary, err error) {
-	key := Key{Shelf: Gauges, Seq: s.header.generation + 1}
+	key := Key{Section: Gauges, Seq: s.header.generation + 1}
 	blob := encodeBlob(Batch{Key: key, Records: records})
-	if save.bytes+footprint(blob) > s.budget()/gaugesShare || len(records) > maxBlobBytes {
+	if save.bytes+footprint(blob) > s.budget()/gaugesDivisor || len(records) > maxBlobBytes {
 		return nil, ErrGaugesTooLarge
 	}
 	if save.firstSeq == 0 {
@@ -32,7 +32,7 @@ func (s *Store) AddGauges(save *GaugeSave, records []byte) (dropped []Summary, e
 			return nil, err
 		}
 	}
-	dropped, err = s.makeRoom(footprint(blob), Pending)
+	dropped, err = s.evictFor(footprint(blob), Pending)
 	if err != nil {
 		return dropped, err
 	}
@@ -72,7 +72,7 @@ func (s *Store) ClaimGauges() (final bool, err error) {
 
 func (s *Store) removeGaugesBelow(seq uint64) error {
 	for s.header.gaugesFloor != 0 && s.header.gaugesFloor < seq {
-		if err := s.Retire([]Key{{Shelf: Gauges, Seq: s.header.gaugesFloor}}); err != nil {
+		if err := s.Retire([]Key{{Section: Gauges, Seq: s.header.gaugesFloor}}); err != nil {
 			return err
 		}
 	}

@@ -10,6 +10,13 @@ import (
 	bolterrors "go.etcd.io/bbolt/errors"
 )
 
+// This file guards an open file against changes from outside.
+//
+// Before each use, the store compares the file at its path with the one that it last wrote. If that is another file,
+// or none, the open one is copied back (displaced.go). If it is the same but has changed, every page is checked again
+// (verify.go). Damage that slips past shows as a panic or a memory fault in bbolt, which is caught. Either way
+// the file is salvaged (salvage.go), and the call fails with ErrDamaged, so that the caller makes it again.
+
 // guarded runs use on an open file, and rebuilds the file at any sign of damage.
 func (s *Store) guarded(use func() error) error {
 	if s.db == nil {

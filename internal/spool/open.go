@@ -150,10 +150,7 @@ func (s *Store) load() (err error) {
 		}
 		// Retired batches count too, so that the floor does not fall back below their stale copies.
 		s.usage.Newest = max(s.header.floor, 1) - 1
-		for summary := range allBatches(bucket) {
-			s.usage.add(summary, 1)
-		}
-		for summary := range summaries(bucket, Drafts) {
+		for summary := range allBlobs(bucket) {
 			s.usage.add(summary, 1)
 		}
 		s.usage.OldestPending = oldest(bucket, Pending)

@@ -8,11 +8,11 @@ import (
 	bolt "go.etcd.io/bbolt"
 )
 
-// Next returns the first batch on a shelf with a sequence number above after,
+// Next returns the first batch in a section with a sequence number above after,
 // or [io.EOF]. With [ErrBadBlob], the batch's Seq says which one to step over.
-func (s *Store) Next(shelf Shelf, after uint64) (batch Batch, err error) {
+func (s *Store) Next(section Section, after uint64) (batch Batch, err error) {
 	err = s.view(func(bucket *bolt.Bucket) (err error) {
-		summary, found := firstAbove(bucket.Cursor(), shelf, after)
+		summary, found := firstAbove(bucket.Cursor(), section, after)
 		if !found {
 			return io.EOF
 		}
@@ -35,10 +35,10 @@ func (s *Store) Get(key Key) (batch Batch, err error) {
 	return batch, err
 }
 
-// List describes the batches on a shelf, oldest first.
-func (s *Store) List(shelf Shelf) (list []Summary, err error) {
+// List describes the batches in a section, oldest first.
+func (s *Store) List(section Section) (list []Summary, err error) {
 	err = s.view(func(bucket *bolt.Bucket) error {
-		list = slices.Collect(summaries(bucket, shelf))
+		list = slices.Collect(summaries(bucket, section))
 		return nil
 	})
 	return list, err
@@ -53,11 +53,11 @@ func (s *Store) Has(key Key) (found bool) {
 	return found
 }
 
-// firstAbove describes the first blob on a shelf with a sequence number above after.
-func firstAbove(cursor *bolt.Cursor, shelf Shelf, after uint64) (Summary, bool) {
+// firstAbove describes the first blob in a section with a sequence number above after.
+func firstAbove(cursor *bolt.Cursor, section Section, after uint64) (Summary, bool) {
 	const lastChunk = 1<<32 - 1
-	key, value := cursor.Seek(Key{Shelf: shelf, Seq: after}.chunk(lastChunk))
-	for len(key) > 0 && Shelf(key[0]) == shelf {
+	key, value := cursor.Seek(Key{Section: section, Seq: after}.chunk(lastChunk))
+	for len(key) > 0 && Section(key[0]) == section {
 		blob, _, ok := decodeKey(key)
 		if ok && blob.Seq > after {
 			return summarize(blob, value), true
@@ -67,26 +67,13 @@ func firstAbove(cursor *bolt.Cursor, shelf Shelf, after uint64) (Summary, bool) 
 	return Summary{}, false
 }
 
-func summaries(bucket *bolt.Bucket, shelf Shelf) iter.Seq[Summary] {
+// summaries yields the blobs of some sections, each oldest first.
+func summaries(bucket *bolt.Bucket, sections ...Section) iter.Seq[Summary] {
 	return func(yield func(Summary) bool) {
 		cursor := bucket.Cursor()
-		summary, found := firstAbove(cursor, shelf, 0)
-		for found && yield(summary) {
-			summary, found = firstAbove(cursor, shelf, summary.Seq)
-		}
-	}
-}
-
-// allBatches yields the pending batches, and then those set aside.
-func allBatches(bucket *bolt.Bucket) iter.Seq[Summary] {
-	return func(yield func(Summary) bool) {
-		for refusals := range MaxRefusals + 1 {
-			shelf := Pending
-			if refusals > 0 {
-				shelf = SetAside(refusals)
-			}
-			for summary := range summaries(bucket, shelf) {
-				if !yield(summary) {
+		for _, section := range sections {
+			for next, found := firstAbove(cursor, section, 0); found; next, found = firstAbove(cursor, section, next.Seq) {
+				if !yield(next) {
 					return
 				}
 			}
@@ -94,22 +81,18 @@ func allBatches(bucket *bolt.Bucket) iter.Seq[Summary] {
 	}
 }
 
-// allBlobs yields the gauge values, the drafts, and then all batches.
+// allBlobs yields the gauge values, the drafts, the pending batches, and then those set aside.
 func allBlobs(bucket *bolt.Bucket) iter.Seq[Summary] {
-	return func(yield func(Summary) bool) {
-		for _, source := range []iter.Seq[Summary]{summaries(bucket, Gauges), summaries(bucket, Drafts), allBatches(bucket)} {
-			for summary := range source {
-				if !yield(summary) {
-					return
-				}
-			}
-		}
+	sections := []Section{Gauges, Drafts, Pending}
+	for refusals := 1; refusals <= MaxRefusals; refusals++ {
+		sections = append(sections, SetAside(refusals))
 	}
+	return summaries(bucket, sections...)
 }
 
-// oldest describes the first blob on a shelf. It is zero for an empty shelf.
-func oldest(bucket *bolt.Bucket, shelf Shelf) Summary {
-	summary, _ := firstAbove(bucket.Cursor(), shelf, 0)
+// oldest describes the first blob in a section. It is zero for an empty section.
+func oldest(bucket *bolt.Bucket, section Section) Summary {
+	summary, _ := firstAbove(bucket.Cursor(), section, 0)
 	return summary
 }
 

@@ -10,6 +10,9 @@ import (
 	bolt "go.etcd.io/bbolt"
 )
 
+// This file replaces the file with a copy, which is the only way to make a bbolt file smaller.
+// The copy is built beside it as PATH.new, and renamed into place once it is complete.
+
 // smallFile is a size not worth a rebuild to shrink.
 const smallFile = 256 << 10
 
@@ -29,7 +32,7 @@ func (s *Store) Wasteful() bool {
 // Shrink gives free space back to the file system. If MaxSize has been
 // lowered, it drops batches first and returns them.
 func (s *Store) Shrink() (dropped []Summary, err error) {
-	dropped, err = s.makeRoom(0, Pending)
+	dropped, err = s.evictFor(0, Pending)
 	if err != nil {
 		return dropped, err
 	}
@@ -76,7 +79,7 @@ func editedBlobs(bucket *bolt.Bucket, change func(Batch) []Batch) iter.Seq2[Key,
 }
 
 func edited(stored encodedBatch, change func(Batch) []Batch) (result []encodedBatch) {
-	if change == nil || stored.key.Shelf.Refusals() == 0 {
+	if change == nil || stored.key.Section.Refusals() == 0 {
 		return []encodedBatch{stored}
 	}
 	batch, err := decodeBlob(stored.key, stored.blob)
@@ -142,35 +145,31 @@ func (s *Store) buildReplacement(blobs iter.Seq2[Key, []byte]) (err error) {
 }
 
 // copyBlobs stores blobs in db, in commits of about maxCommitBytes.
-func (s *Store) copyBlobs(db *bolt.DB, blobs iter.Seq2[Key, []byte]) (err error) {
+func (s *Store) copyBlobs(db *bolt.DB, blobs iter.Seq2[Key, []byte]) error {
 	var group []encodedBatch
 	var usage Usage
 	size := 0
+	flush := func() error {
+		t, err := s.commit(db, usage, func(t *transaction) error { return t.putAll(group) })
+		usage, group, size = t.usage, nil, 0
+		return err
+	}
 	for key, blob := range blobs {
 		group = append(group, encodedBatch{key: key, blob: blob})
 		size += len(blob)
 		if size < maxCommitBytes {
 			continue
 		}
-		usage, err = s.copyInto(db, usage, group)
-		if err != nil {
+		if err := flush(); err != nil {
 			return err
 		}
-		group = nil
-		size = 0
 	}
-	_, err = s.copyInto(db, usage, group)
-	return err
+	return flush()
 }
 
 func createBucket(tx *bolt.Tx) error {
 	_, err := tx.CreateBucket(bucketName)
 	return err
-}
-
-func (s *Store) copyInto(db *bolt.DB, before Usage, group []encodedBatch) (Usage, error) {
-	t, err := s.commit(db, before, func(t *transaction) error { return t.putAll(group) })
-	return t.usage, err
 }
 
 // keepOwner gives the replacement the original's owner, so that a command run as root does not lock

@@ -15,35 +15,35 @@ import (
 // leave less than the reserve fails before it begins.
 
 const (
-	// leastReserve has room for a commit's copies of branch and leaf pages. The free list needs 1/reserveShare of the file more.
-	leastReserve = 96 << 10
-	reserveShare = 128
-	// mostProbeBytes bounds the room that [Store.Probe] asks for, so that one huge write does not make a small disk fail for good.
+	// leastReserve holds a commit's copies of branch and leaf pages. The free list needs 1/reserveDivisor of the file more.
+	leastReserve   = 96 << 10
+	reserveDivisor = 128
+	// mostProbeBytes bounds the space that [Store.Probe] asks for, so that one huge write does not make a small disk fail for good.
 	mostProbeBytes = 256 << 10
 	allocationStep = 64 << 10
 )
 
-func reserveFor(usedBytes int64) int64 { return wholePages(leastReserve + usedBytes/reserveShare) }
+func reserveFor(usedBytes int64) int64 { return wholePages(leastReserve + usedBytes/reserveDivisor) }
 
 func wholePages(bytes int64) int64 { return bytes - bytes%pageSize }
 
-// grow commits a change that adds about need bytes, unless the disk lacks room for those and the reserve.
+// grow commits a change that adds about need bytes, unless the disk lacks space for those and the reserve.
 func (s *Store) grow(need int64, change func(*transaction) error) error {
 	err := s.guarded(func() error { return s.allocateFor(need) })
 	if err == nil {
 		err = s.update(change)
 	}
 	if err != nil {
-		s.refusedBytes = max(s.refusedBytes, min(need, mostProbeBytes))
+		s.failedWriteBytes = max(s.failedWriteBytes, min(need, mostProbeBytes))
 	}
 	return err
 }
 
 // Probe tests whether the disk would now take writes like those that failed. An empty commit alone fits in the reserve, and would prove nothing.
 func (s *Store) Probe() error {
-	err := s.grow(s.refusedBytes, func(*transaction) error { return nil })
+	err := s.grow(s.failedWriteBytes, func(*transaction) error { return nil })
 	if err == nil {
-		s.refusedBytes = 0
+		s.failedWriteBytes = 0
 	}
 	return err
 }

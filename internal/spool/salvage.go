@@ -7,6 +7,13 @@ import (
 	"time"
 )
 
+// This file rebuilds a damaged file.
+//
+// A salvage trusts nothing but checksums. It reads every page that looks like a leaf (scan.go), joins the chunks
+// that it finds into blobs, and copies the whole ones to a new file. Free pages still hold batches that were deleted.
+// The header's floors, the lowest sequence numbers still stored, rule out most of them, and the rest are sent twice.
+// The new file is complete before the damaged one is moved away, so a crash at any point loses no more.
+
 // Damage reports the rebuild of a damaged file.
 type Damage struct {
 	Cause error
@@ -49,7 +56,7 @@ func (s *Store) report(damage Damage) {
 func (s *Store) salvage() error {
 	damage := Damage{Cause: s.damage}
 	before := s.usage
-	found := &remains{}
+	found := &scanResult{}
 	file, size, err := openPages(s.path)
 	switch {
 	case err == nil:

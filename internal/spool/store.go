@@ -47,8 +47,8 @@ type Store struct {
 	usedBytes int64
 	// allocatedBytes is how far the disk has given the file its blocks. See reserve.go.
 	allocatedBytes int64
-	// refusedBytes is the size of the largest write that has failed since the last [Store.Probe] that passed.
-	refusedBytes int64
+	// failedWriteBytes is the size of the largest write that has failed since the last [Store.Probe] that passed.
+	failedWriteBytes int64
 }
 
 // Usage reports what the store held after the last successful change.
@@ -91,7 +91,7 @@ func (s *Store) commit(db *bolt.DB, before Usage, change func(*transaction) erro
 	t := transaction{usage: before, header: s.header}
 	err := db.Update(func(tx *bolt.Tx) error {
 		t.bucket = tx.Bucket(bucketName)
-		t.bucket.FillPercent = 1 // keys only rise, so no room is kept for inserts
+		t.bucket.FillPercent = 1 // keys only rise, so no space is kept for inserts
 		if err := change(&t); err != nil {
 			return err
 		}

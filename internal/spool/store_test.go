@@ -41,18 +41,18 @@ func tempPath(t *testing.T) string {
 	return filepath.Join(t.TempDir(), "spool.db")
 }
 
-func put(t *testing.T, store *Store, shelf Shelf, batches ...Batch) []Summary {
+func put(t *testing.T, store *Store, section Section, batches ...Batch) []Summary {
 	t.Helper()
-	dropped, err := store.Put(shelf, batches)
+	dropped, err := store.Put(section, batches)
 	require.NoError(t, err)
 	return dropped
 }
 
 // readAll returns the sound batches and counts the bad ones.
-func readAll(t *testing.T, store *Store, shelf Shelf) (batches []Batch, bad int) {
+func readAll(t *testing.T, store *Store, section Section) (batches []Batch, bad int) {
 	t.Helper()
 	for after := uint64(0); ; {
-		batch, err := store.Next(shelf, after)
+		batch, err := store.Next(section, after)
 		switch {
 		case errors.Is(err, io.EOF):
 			return batches, bad
@@ -66,12 +66,12 @@ func readAll(t *testing.T, store *Store, shelf Shelf) (batches []Batch, bad int)
 	}
 }
 
-func requireHolds(t *testing.T, store *Store, shelf Shelf, want ...Batch) {
+func requireHolds(t *testing.T, store *Store, section Section, want ...Batch) {
 	t.Helper()
-	got, bad := readAll(t, store, shelf)
+	got, bad := readAll(t, store, section)
 	require.Zero(t, bad)
 	for i := range want {
-		want[i].Shelf = shelf
+		want[i].Section = section
 	}
 	require.Equal(t, want, got)
 }
@@ -116,13 +116,13 @@ func keysOf(summaries []Summary) (keys []Key) {
 	return keys
 }
 
-func TestEachRefusalMovesABatchOnAShelf(t *testing.T) {
+func TestEachRefusalMovesABatchOnASection(t *testing.T) {
 	path := tempPath(t)
 	store := open(t, path, Options{})
 	put(t, store, Pending, testBatch(1, 3000))
 	for refusals := 1; refusals <= MaxRefusals+2; refusals++ {
 		put(t, store, SetAside(refusals), testBatch(1, 3000-refusals))
-		require.Equal(t, []Shelf{SetAside(refusals)}, store.Usage().Shelves())
+		require.Equal(t, []Section{SetAside(refusals)}, store.Usage().Sections())
 	}
 	usage := store.Usage()
 	require.NoError(t, store.Close())
@@ -138,7 +138,7 @@ func TestFullFileDropsTheMostRefusedFirstAndThePendingLast(t *testing.T) {
 	require.Equal(t, []Key{{SetAside(5), 4}, {SetAside(1), 2}, {SetAside(1), 3}, {Pending, 1}}, keysOf(put(t, store, Pending, testBatches(5, 8, size)...)))
 
 	require.Equal(t, []Key{{SetAside(1), 9}}, keysOf(put(t, store, SetAside(1), testBatch(9, size))), "refused documents push no others out")
-	require.Empty(t, put(t, store, SetAside(1), testBatch(5, size)), "they have the room of their own pending copy")
+	require.Empty(t, put(t, store, SetAside(1), testBatch(5, size)), "they have the space of their own pending copy")
 	requireHolds(t, store, Pending, testBatches(6, 8, size)...)
 	require.LessOrEqual(t, store.Usage().FileBytes, int64(1<<20))
 }

@@ -26,7 +26,7 @@ func (t *transaction) put(key Key, blob []byte) error {
 		}
 		index++
 	}
-	t.count(key, blob, 1)
+	t.usage.add(summarize(key, blob), 1)
 	return nil
 }
 
@@ -35,7 +35,7 @@ func (t *transaction) remove(blob Key) (freed int, err error) {
 	var keys [][]byte
 	for key, value := range chunks(t.bucket, blob) {
 		if keys == nil {
-			t.count(blob, value, -1)
+			t.usage.add(summarize(blob, value), -1)
 		}
 		keys = append(keys, bytes.Clone(key))
 		freed += len(value)
@@ -66,12 +66,6 @@ func (t *transaction) removeAll(keys []Key) error {
 	return nil
 }
 
-func (t *transaction) count(key Key, start []byte, sign int64) {
-	if key.Shelf != Gauges {
-		t.usage.add(summarize(key, start), sign)
-	}
-}
-
 // finish works out the floors, and writes the header.
 func (t *transaction) finish() error {
 	t.usage.OldestPending = oldest(t.bucket, Pending)
@@ -83,8 +77,8 @@ func (t *transaction) finish() error {
 		h.floor = t.usage.Newest + 1
 	}
 	h.asideFloor = h.floor
-	for _, shelf := range t.usage.Shelves() {
-		h.asideFloor = min(h.asideFloor, oldest(t.bucket, shelf).Seq)
+	for _, section := range t.usage.Sections() {
+		h.asideFloor = min(h.asideFloor, oldest(t.bucket, section).Seq)
 	}
 	return t.bucket.Put(headerKey, h.encode())
 }

@@ -17,30 +17,30 @@ func encodeBatch(batch Batch) encodedBatch {
 
 func (b encodedBatch) summary() Summary { return summarize(b.key, b.blob) }
 
-// Put stores batches on a shelf, in as few commits as it can. Setting a batch
+// Put stores batches in a section, in as few commits as it can. Setting a batch
 // aside removes the copy that it came from: the pending one, or that refused once less.
 // Any batch removes its draft.
 // To stay within MaxSize it drops batches, which it returns, also with an error.
-func (s *Store) Put(shelf Shelf, batches []Batch) (dropped []Summary, err error) {
+func (s *Store) Put(section Section, batches []Batch) (dropped []Summary, err error) {
 	for len(batches) > 0 {
 		var group []encodedBatch
 		var need int64
-		for len(batches) > 0 && need < min(maxCommitBytes, s.budget()/commitShare) {
+		for len(batches) > 0 && need < min(maxCommitBytes, s.budget()/commitDivisor) {
 			batch := batches[0]
 			batches = batches[1:]
-			batch.Shelf = shelf
+			batch.Section = section
 			next := encodeBatch(batch)
-			if footprint(next.blob) > s.budget()/batchShare {
+			if footprint(next.blob) > s.budget()/batchDivisor {
 				dropped = append(dropped, next.summary())
 				continue
 			}
 			group = append(group, next)
 			need += footprint(next.blob)
 		}
-		trimmed, err := s.putGroup(shelf, group, need)
+		trimmed, err := s.putGroup(section, group, need)
 		dropped = append(dropped, trimmed...)
 		if err != nil && len(group) > 1 && !errors.Is(err, ErrDamaged) {
-			trimmed, err = s.putEach(shelf, group)
+			trimmed, err = s.putEach(section, group)
 			dropped = append(dropped, trimmed...)
 		}
 		if err != nil {
@@ -51,9 +51,9 @@ func (s *Store) Put(shelf Shelf, batches []Batch) (dropped []Summary, err error)
 }
 
 // putEach gives each batch a commit of its own, so that a disk that is nearly full takes as many as it can.
-func (s *Store) putEach(shelf Shelf, group []encodedBatch) (dropped []Summary, err error) {
+func (s *Store) putEach(section Section, group []encodedBatch) (dropped []Summary, err error) {
 	for _, batch := range group {
-		trimmed, err := s.putGroup(shelf, []encodedBatch{batch}, footprint(batch.blob))
+		trimmed, err := s.putGroup(section, []encodedBatch{batch}, footprint(batch.blob))
 		dropped = append(dropped, trimmed...)
 		if err != nil {
 			return dropped, err
@@ -62,15 +62,15 @@ func (s *Store) putEach(shelf Shelf, group []encodedBatch) (dropped []Summary, e
 	return dropped, nil
 }
 
-// putGroup makes room for a group whose footprint is need, and stores it in one commit.
-func (s *Store) putGroup(shelf Shelf, group []encodedBatch, need int64) (dropped []Summary, err error) {
-	replaced := earlierCopies(shelf, group)
-	dropped, err = s.makeRoom(need, shelf)
+// putGroup stores a group whose footprint is need in one commit, after evicting what it must.
+func (s *Store) putGroup(section Section, group []encodedBatch, need int64) (dropped []Summary, err error) {
+	replaced := earlierCopies(section, group)
+	dropped, err = s.evictFor(need, section)
 	if err != nil {
 		return dropped, err
 	}
-	// All that is left is worth more than this group, which can have only the room of its own earlier copies.
-	if shelf != Pending && !s.fits(need) {
+	// All that is left is worth more than this group, which can have only the space of its own earlier copies.
+	if section != Pending && !s.fits(need) {
 		if err := s.Retire(replaced); err != nil {
 			return dropped, err
 		}
@@ -93,15 +93,15 @@ func (s *Store) putGroup(shelf Shelf, group []encodedBatch, need int64) (dropped
 	})
 }
 
-// earlierCopies lists the keys that a group may have had before it was set aside on a shelf.
-func earlierCopies(shelf Shelf, group []encodedBatch) (keys []Key) {
-	refusals := shelf.Refusals()
+// earlierCopies lists the keys that a group may have had before it was set aside in a section.
+func earlierCopies(section Section, group []encodedBatch) (keys []Key) {
+	refusals := section.Refusals()
 	if refusals == 0 {
 		return nil
 	}
 	for _, batch := range group {
-		pending := Key{Shelf: Pending, Seq: batch.key.Seq}
-		refusedOnceLess := Key{Shelf: SetAside(refusals - 1), Seq: batch.key.Seq}
+		pending := Key{Section: Pending, Seq: batch.key.Seq}
+		refusedOnceLess := Key{Section: SetAside(refusals - 1), Seq: batch.key.Seq}
 		keys = append(keys, pending, refusedOnceLess, batch.key)
 	}
 	return keys

@@ -99,7 +99,7 @@ func newSpooler(b *testing.B, output string) *spooler {
 	var sealed uint64
 	s.sealer = ledger.NewSealer(cfg, s.clock, func(batch spool.Batch) {
 		sealed++
-		batch.Key = spool.Key{Shelf: spool.Pending, Seq: sealed}
+		batch.Key = spool.Key{Section: spool.Pending, Seq: sealed}
 		_, err := s.store.Put(spool.Pending, []spool.Batch{batch})
 		require.NoError(b, err)
 	})

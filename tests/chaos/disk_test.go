@@ -142,7 +142,7 @@ func TestStoreRetiresAndShrinksWithNoFreeSpace(t *testing.T) {
 func fillStore(store *spool.Store, random *rand.Rand) (keys []spool.Key) {
 	for seq, size := uint64(1), 1+random.IntN(60_000); size > 0; seq++ {
 		records := []byte(harness.RandomHex(random, 1+random.IntN(size)))
-		batch := spool.Batch{Key: spool.Key{Shelf: spool.Pending, Seq: seq}, ID: [16]byte{byte(seq >> 8), byte(seq)}, Documents: 1, Records: records}
+		batch := spool.Batch{Key: spool.Key{Section: spool.Pending, Seq: seq}, ID: [16]byte{byte(seq >> 8), byte(seq)}, Documents: 1, Records: records}
 		var err error
 		switch random.IntN(4) {
 		case 0:
