@@ -5,42 +5,48 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+
+	"github.com/statsdbeat/statsdbeat/internal/spool"
 )
 
 // BeginStop ends the retries of what is set aside. From here on, any drop makes [Ledger.Close] fail.
+// It waits for the disk only if that has failed, to try it once more.
 func (l *Ledger) BeginStop() {
-	l.setTryingDisk(true)
-	defer l.setTryingDisk(false)
+	l.mu.Lock()
 	l.advance(stopping)
-	if !l.Stats().SpoolFailing {
+	l.moveDisk(stopBegan)
+	isFailing := l.diskStatus.state.isFailing()
+	l.mu.Unlock()
+	if !isFailing {
 		return
 	}
 	// The disk may have recovered since the last try, and the last window must not be dropped for want of it.
-	l.disk.Lock()
+	l.lockDisk()
 	l.disk.tryAt = 0
-	l.disk.Unlock()
+	l.unlockDisk()
 	l.sync(false)
-}
 
-func (l *Ledger) setTryingDisk(isTrying bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.isTryingDisk = isTrying
+	l.moveDisk(stopTried)
 }
 
-// StopHandingOut stops publishing. Batches that are not yet in flight are left for the spool.
-func (l *Ledger) StopHandingOut() { l.advance(leaving) }
+// StopHandingOut stops publishing. Batches that are not yet in flight are left for the spool. It never waits for the disk.
+func (l *Ledger) StopHandingOut() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.advance(leaving)
+}
 
+// advance moves the stop on. The caller holds mu.
 func (l *Ledger) advance(to phase) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
 	if l.phase == running {
 		l.books.atStop = l.books.Counters
 	}
 	l.phase = max(l.phase, to)
 }
 
-// Drain waits until every batch that can still be published is ACKed, or ctx ends.
+// Drain waits until every batch that can still be published is ACKed, or ctx ends. The disk never holds it past ctx.
 func (l *Ledger) Drain(ctx context.Context) {
 	for !l.isDrained() {
 		select {
@@ -52,9 +58,6 @@ func (l *Ledger) Drain(ctx context.Context) {
 }
 
 func (l *Ledger) isDrained() bool {
-	// Replay clears backlog before it reads the spool. Taking the disk lock keeps us from looking in between.
-	l.disk.Lock()
-	defer l.disk.Unlock()
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.flight.first() != nil {
@@ -63,28 +66,31 @@ func (l *Ledger) isDrained() bool {
 	if l.phase >= leaving {
 		return true
 	}
-	return l.waiting.first() == nil && !l.backlog
+	// Replay clears isDue while it reads the spool, so that says nothing until the disk lock is free.
+	return l.waiting.first() == nil && !l.backlog.isDue && !l.disk.isHeld()
 }
 
 // Close ignores further ACKs, saves every batch that is not retired and closes
 // the spool. It returns an error if the stop lost anything. Call it before the
-// pipeline disconnects, which ACKs events that it never delivered.
+// pipeline disconnects, which ACKs events that it never delivered. It waits for the disk.
 func (l *Ledger) Close() error {
 	l.saveAll()
-	l.disk.Lock()
-	defer l.disk.Unlock()
+	l.lockDisk()
+	defer l.unlockDisk()
 	err := l.dropUnsaved()
-	l.writeReports(true)
+	l.logLosses(true)
 	l.warnOfUndeleted()
 	return errors.Join(err, l.closeStore())
 }
 
 // saveAll ignores further ACKs, and saves as much as the disk takes.
 func (l *Ledger) saveAll() {
+	l.mu.Lock()
 	l.advance(closed)
+	l.mu.Unlock()
 	l.sync(true)
 	// A first try may only have found the file damaged and rebuilt it.
-	if l.Stats().SpoolFailing {
+	if l.lastKnownDisk().isFailing() {
 		l.sync(true)
 	}
 }
@@ -94,12 +100,7 @@ func (l *Ledger) warnOfUndeleted() {
 	l.mu.Lock()
 	retired := slices.Clone(l.retired)
 	l.mu.Unlock()
-	undeleted := 0
-	for _, key := range retired {
-		if l.disk.store != nil && l.disk.store.Has(key) {
-			undeleted++
-		}
-	}
+	undeleted := len(slices.DeleteFunc(retired, func(key spool.Key) bool { return !l.disk.has(key) }))
 	if undeleted > 0 {
 		l.log.Error(fmt.Sprintf("%d batches were delivered, but cannot be deleted from %s. The next start sends them again, with the same _ids",
 			undeleted, l.cfg.Path))
@@ -110,7 +111,9 @@ func (l *Ledger) warnOfUndeleted() {
 func (l *Ledger) closeStore() error {
 	store := l.disk.store
 	l.disk.store = nil
-	l.disk.wanted = false
+	l.mu.Lock()
+	l.moveDisk(released)
+	l.mu.Unlock()
 	if store == nil {
 		return nil
 	}
@@ -131,20 +134,20 @@ func (l *Ledger) dropUnsaved() error {
 	unsaved := 0
 	for _, e := range entries {
 		if e.state == crowdedOut {
-			l.countCrowdedOut(e.Section, e.Documents)
+			l.countDropped(evictedFrom(e.Section), e.Documents)
 			continue
 		}
 		l.books.Dropped++
 		l.books.DocumentsDropped += int64(e.undelivered())
 		unsaved++
 	}
-	return l.stopError(unsaved)
+	return l.books.stopError(unsaved, l.disk.failure)
 }
 
 // takeUnsaved empties the queues, and returns the batches that only memory has. The caller holds the disk lock.
 func (l *Ledger) takeUnsaved() []*entry {
 	l.mu.Lock()
-	entries := l.allEntries()
+	entries := l.queues.all()
 	l.refused = queue{}
 	l.flight = queue{}
 	l.waiting = queue{}
@@ -152,20 +155,20 @@ func (l *Ledger) takeUnsaved() []*entry {
 	return slices.DeleteFunc(entries, func(e *entry) bool {
 		if e.state == refused {
 			// Its refused documents could not be set aside, but the spool may still have the batch that they came from.
-			return l.disk.store != nil && l.disk.store.Has(e.Key)
+			return l.disk.has(e.Key)
 		}
 		return e.isInSpool() || e.isCrashDraft && e.needsSave()
 	})
 }
 
-// stopError describes what was lost since the stop began, or is nil. The caller holds both locks.
-func (l *Ledger) stopError(unsaved int) error {
+// stopError describes what was lost since the stop began, or is nil. failure is the disk's last error, if any.
+func (b *books) stopError(unsaved int, failure error) error {
 	const lost = "%d batches were neither ACKed nor saved, and %d documents are lost: "
-	batches := l.books.Dropped - l.books.atStop.Dropped
-	documents := l.books.DocumentsDropped - l.books.atStop.DocumentsDropped
+	batches := b.Dropped - b.atStop.Dropped
+	documents := b.DocumentsDropped - b.atStop.DocumentsDropped
 	switch {
-	case unsaved > 0 && l.disk.failure != nil:
-		return fmt.Errorf(lost+"%w", unsaved, documents, l.disk.failure)
+	case unsaved > 0 && failure != nil:
+		return fmt.Errorf(lost+"%w", unsaved, documents, failure)
 	case unsaved > 0:
 		return fmt.Errorf(lost+"no output is configured, so the spool is not used", unsaved, documents)
 	case batches > 0:

@@ -4,50 +4,64 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/statsdbeat/statsdbeat/internal/spool"
 )
 
+// This file opens the spool, and turns the results of its calls into the events of diskstate.go.
+
 const (
 	diskTryInterval = time.Second
-	shrinkInterval  = 30 * time.Second
 	// batchesRecalled is how many batches of each set-aside section are read at a start, to report why they were refused.
 	batchesRecalled = 8
 )
 
-// disk is the open spool and the ledger's state about it. Its mutex is the disk lock.
+// disk is the open spool, and all else that the disk lock guards.
 type disk struct {
-	sync.Mutex
-	// wanted is false for a ledger that must not use the spool.
-	wanted bool
+	diskLock
 	// store is nil until the file could be opened.
 	store *spool.Store
-	// cursor is the last pending sequence number that replay has passed.
-	cursor uint64
-	// failure is the last error, until a write works again.
+	// failure is the last error, until a write works again. It is only for messages.
 	failure error
-	// lacksGauges and lacksDrafts are set from a failed save of these until the next that works.
-	lacksGauges, lacksDrafts bool
 	// gaugesWereFinal is set if, when the file was opened, its gauge values were from a clean stop.
 	gaugesWereFinal bool
 	// Each of these is the earliest uptime for the next piece of work of its kind.
 	tryAt    time.Duration // trying a failing disk again
 	retireAt time.Duration // deleting retired batches
 	shrinkAt time.Duration // shrinking the file
-	reportAt time.Duration // logging losses
 }
 
-// OpenSpool starts to use the spool. It fails only for a file that must not be
+// has reports whether the spool is open, and holds a batch.
+func (d *disk) has(key spool.Key) bool { return d.store != nil && d.store.Has(key) }
+
+// moveDisk moves the disk's state, and wakes those whose wait depends on it. The caller holds mu.
+func (l *Ledger) moveDisk(event diskEvent) (hasMoved bool) {
+	hasMoved = l.diskStatus.move(event)
+	if hasMoved {
+		l.publishable.notify()
+		l.memoryFreed.notify()
+	}
+	return hasMoved
+}
+
+// lastKnownDisk is the disk's state, apart from a hang.
+func (l *Ledger) lastKnownDisk() diskState {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.diskStatus.lastKnown
+}
+
+// HasSpool reports whether the spool is in use, and has not failed. A call that hangs has not. It never waits for the disk.
+func (l *Ledger) HasSpool() bool { return l.lastKnownDisk().takesWrites() }
+
+// OpenSpool starts to use the spool, and waits for the disk. It fails only for a file that must not be
 // touched; after any other fault the ledger works from memory and tries again.
 func (l *Ledger) OpenSpool() error {
-	l.disk.Lock()
-	defer l.disk.Unlock()
-	l.disk.wanted = true
+	l.lockDisk()
+	defer l.unlockDisk()
 	err := l.openStore()
 	if isForbidden(err) {
-		l.disk.wanted = false
 		return err
 	}
 	if err != nil {
@@ -61,16 +75,14 @@ func isForbidden(err error) bool {
 	return errors.Is(err, spool.ErrLocked) || errors.Is(err, spool.ErrNewerFormat)
 }
 
-// HasSpool reports whether the spool is in use, and works.
-func (l *Ledger) HasSpool() bool {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return !l.diskless
+// openFile needs the disk lock. A spool that cannot be written may still open with readOnly.
+func (l *Ledger) openFile(readOnly bool) (*spool.Store, error) {
+	return spool.Open(l.cfg.Path, spool.Options{MaxSize: l.cfg.MaxSize, ReadOnly: readOnly, OnDamage: l.noteDamage, OnProgress: l.noteProgress})
 }
 
 // openStore opens the spool and starts to replay it. The caller holds the disk lock.
 func (l *Ledger) openStore() error {
-	store, err := spool.Open(l.cfg.Path, spool.Options{MaxSize: l.cfg.MaxSize, OnDamage: l.noteDamage})
+	store, err := l.openFile(false)
 	if err != nil {
 		return err
 	}
@@ -80,56 +92,29 @@ func (l *Ledger) openStore() error {
 	l.logContents(usage)
 
 	l.mu.Lock()
-	l.diskless = false
+	l.moveDisk(opened)
 	l.renumberAfter(usage.Newest)
 	for _, draft := range drafts {
 		l.crashDrafts = append(l.crashDrafts, draft.Key)
 	}
 	l.noteWrite(nil)
-	l.restartReplay()
+	l.backlog.include(usage.Newest)
+	l.backlog.rewind()
 	l.mu.Unlock()
 
 	l.disk.gaugesWereFinal, err = store.ClaimGauges()
 	return errors.Join(draftsErr, err, l.loadCrashDrafts())
 }
 
-// openForReading opens a spool that cannot be written.
-func (l *Ledger) openForReading() (*spool.Store, error) {
-	return spool.Open(l.cfg.Path, spool.Options{ReadOnly: true})
-}
-
-// logContents says what a spool that was just opened holds. The caller holds the disk lock.
+// logContents says what a spool that was just opened holds, and why some of it was refused. The caller holds the disk lock.
 func (l *Ledger) logContents(usage spool.Usage) {
 	if usage.Pending.Batches > 0 {
 		l.log.Info(fmt.Sprintf("Replaying %d batches (%d documents) from %s",
 			usage.Pending.Batches, usage.Pending.Documents, l.cfg.Path))
 	}
-	if usage.SetAside.Batches > 0 {
-		l.recallRefusals(usage)
-		l.log.Error(fmt.Sprintf("The spool holds %d batches that were set aside (%d documents)%s. %s",
-			usage.SetAside.Batches, usage.SetAside.Documents, describeRefusals(l.Refusals()), l.refusalAdvice()))
-	}
-}
-
-// renumberAfter orders the batches in memory after the spool's newest, and after those that are yet to be inherited.
-// In a handover, the predecessor may have sealed that one later than these. The caller holds mu.
-func (l *Ledger) renumberAfter(newest uint64) {
-	l.lastSeq = max(l.lastSeq, newest, uint64(l.clock.Now().UnixNano()))
-	l.lastSeq = l.inheritance.reserveAfter(l.lastSeq)
-	for _, e := range l.allEntries() {
-		l.lastSeq++
-		e.Seq = l.lastSeq
-	}
-}
-
-// recallRefusals reads the reasons of the first batches in each set-aside section. The caller holds the disk lock.
-func (l *Ledger) recallRefusals(usage spool.Usage) {
 	for _, section := range usage.Sections() {
-		if section == spool.Pending {
-			continue
-		}
 		var after uint64
-		for range batchesRecalled {
+		for read := 0; section != spool.Pending && read < batchesRecalled; read++ {
 			batch, err := l.disk.store.Next(section, after)
 			if err != nil {
 				break
@@ -140,31 +125,35 @@ func (l *Ledger) recallRefusals(usage spool.Usage) {
 			l.mu.Unlock()
 		}
 	}
+	if usage.SetAside.Batches > 0 {
+		l.log.Error(fmt.Sprintf("The spool holds %d batches that were set aside (%d documents)%s",
+			usage.SetAside.Batches, usage.SetAside.Documents, explainRefusals(l.Refusals(), l.cfg.Retry)))
+	}
 }
 
-// restartReplay makes replay read the spool from its start. The caller holds both locks.
-func (l *Ledger) restartReplay() {
-	l.disk.cursor = 0
-	l.backlog = true
-	l.publishable.notify()
+// renumberAfter orders the batches in memory after the spool's newest, and after those that are yet to be inherited.
+// In a handover, the predecessor may have sealed that one later than these. The caller holds mu.
+func (l *Ledger) renumberAfter(newest uint64) {
+	l.lastSeq = max(l.lastSeq, newest, uint64(l.clock.Now().UnixNano()))
+	l.lastSeq = l.inheritance.reserveAfter(l.lastSeq)
+	for _, e := range l.queues.all() {
+		l.lastSeq++
+		e.Seq = l.lastSeq
+	}
 }
 
 // noteDamage counts what a rebuild of the spool lost, and has the batches in memory saved again.
 // The store calls it from inside one of its methods, so the disk lock is held.
 func (l *Ledger) noteDamage(damage spool.Damage) {
 	l.mu.Lock()
-	held := slices.Concat(l.flight.entries, l.waiting.entries)
-	held = slices.DeleteFunc(held, func(e *entry) bool { return !e.isInSpool() })
+	held := slices.DeleteFunc(l.queues.all(), func(e *entry) bool { return !e.isInSpool() })
 	l.mu.Unlock()
-	// The store is nil while it is being opened, and nothing is in it then.
-	missing := slices.DeleteFunc(held, func(e *entry) bool { return l.disk.store.Has(e.Key) })
+	missing := slices.DeleteFunc(held, func(e *entry) bool { return l.disk.has(e.Key) })
 
 	l.mu.Lock()
 	for _, e := range missing {
 		// What memory still holds is not lost, but to be saved again.
-		before := e.state
-		e.move(onDamage)
-		if e.state != before {
+		if e.move(onDamage) {
 			damage.Lost = max(0, damage.Lost-1)
 			damage.LostDocuments = max(0, damage.LostDocuments-e.Documents)
 		}
@@ -173,9 +162,9 @@ func (l *Ledger) noteDamage(damage spool.Damage) {
 	l.books.Damaged++
 	l.books.Dropped += int64(damage.Lost)
 	l.books.DocumentsDropped += int64(damage.LostDocuments)
-	l.restartReplay()
+	l.backlog.rewind()
 	l.syncDue.notify()
-	if l.disk.store != nil {
+	if l.disk.store != nil { // it is nil while it is being opened
 		l.noteWrite(nil)
 	}
 	l.mu.Unlock()
@@ -184,52 +173,37 @@ func (l *Ledger) noteDamage(damage spool.Damage) {
 
 // diskFailed records an error of the spool, and sets the time of the next try. The caller holds the disk lock.
 func (l *Ledger) diskFailed(err error) {
-	isDamage := errors.Is(err, spool.ErrDamaged)
-	if !l.disk.isFailing() && !isDamage {
+	event := failed
+	if errors.Is(err, spool.ErrDamaged) {
+		event = rebuilt
+	}
+	l.mu.Lock()
+	before := l.diskStatus.lastKnown
+	l.moveDisk(event)
+	l.books.SpoolErrors++
+	l.mu.Unlock()
+
+	l.disk.failure = err
+	// A damaged file has been rebuilt by now, so the first try after that is at once.
+	if event == failed || before.needsProbe() {
+		l.disk.tryAt = l.clock.Uptime() + diskTryInterval
+	}
+	l.syncDue.notify()
+	if event == failed && !before.isFailing() {
 		l.log.Error(fmt.Sprintf("The spool cannot be used: %v. "+
 			"Carrying on from memory, up to spool.max_memory, and trying again; "+
 			"until then a crash or a stop loses what the output has not ACKed", err))
 	}
-	// A damaged file has been rebuilt by now, so the next try is at once.
-	if !isDamage || l.disk.failure != nil {
-		l.disk.tryAt = l.clock.Uptime() + diskTryInterval
-	}
-	l.disk.failure = err
-
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.books.SpoolErrors++
-	l.books.SpoolFailing = true
-	l.diskless = !isDamage
-	l.publishable.notify()
-	l.syncDue.notify()
-	l.roomFreed.notify()
 }
 
-// isFailing is also true while small writes work, and the larger ones of gauges or drafts have yet to.
-func (d *disk) isFailing() bool { return d.failure != nil || d.lacksGauges || d.lacksDrafts }
-
-// diskWorks ends a failure, if there was one. The caller holds the disk lock.
-func (l *Ledger) diskWorks() {
-	if l.disk.failure == nil {
-		return
-	}
-	l.disk.failure = nil
+// noteSaved records that all that was due in a section is saved. It says so once the last thing that had failed is.
+func (l *Ledger) noteSaved(section spool.Section) {
 	l.mu.Lock()
-	l.diskless = false
-	l.restartReplay()
-	l.roomFreed.notify()
-	l.mu.Unlock()
-	l.reportRecovery()
-}
-
-// reportRecovery says so once all that had failed is saved. The caller holds the disk lock.
-func (l *Ledger) reportRecovery() {
-	l.mu.Lock()
-	hasRecovered := l.books.SpoolFailing && !l.disk.isFailing()
-	if hasRecovered {
-		l.books.SpoolFailing = false
+	if section == spool.Pending && l.moveDisk(synced) {
+		l.backlog.rewind() // a read that failed has ended the replay
 	}
+	delete(l.failedSaves, section)
+	hasRecovered := len(l.failedSaves) == 0 && l.moveDisk(caughtUp)
 	l.mu.Unlock()
 	if hasRecovered {
 		l.log.Info("The spool works again")
@@ -239,31 +213,28 @@ func (l *Ledger) reportRecovery() {
 // errAwaited is the outcome of a write while a predecessor still has the spool.
 var errAwaited = errors.New("the other Beat still has the spool")
 
-// useStore runs write under the disk lock, and accounts for its result. If it fails, it sets the flag lacks of [disk].
-// Without a spool it does nothing, and returns nil.
-func (l *Ledger) useStore(lacks *bool, write func(*spool.Store) (dropped []spool.Summary, err error)) error {
-	l.disk.Lock()
-	defer l.disk.Unlock()
+// save runs a write of gauges or drafts under the disk lock, and accounts for its result.
+// If the spool is not in use it does nothing, and returns nil.
+func (l *Ledger) save(section spool.Section, write func(*spool.Store) (dropped []spool.Summary, err error)) error {
+	l.lockDisk()
+	defer l.unlockDisk()
+	if l.lastKnownDisk() == diskAwaited {
+		return errAwaited
+	}
 	if l.disk.store == nil {
-		if l.isAwaitingSpool() {
-			return errAwaited
-		}
 		return l.disk.failure
 	}
 	dropped, err := write(l.disk.store)
-	l.afterWrite(dropped)
-	isTooLarge := errors.Is(err, spool.ErrGaugesTooLarge) || errors.Is(err, spool.ErrDraftsTooLarge)
-	if err != nil && !isTooLarge {
+	hasFailed := err != nil && !errors.Is(err, spool.ErrGaugesTooLarge) && !errors.Is(err, spool.ErrDraftsTooLarge)
+
+	l.mu.Lock()
+	l.noteWrite(dropped)
+	if hasFailed {
+		l.failedSaves[section] = true
+	}
+	l.mu.Unlock()
+	if hasFailed {
 		l.diskFailed(err)
-		*lacks = true
 	}
 	return err
-}
-
-// noteSaved clears a flag that useStore has set.
-func (l *Ledger) noteSaved(lacks *bool) {
-	l.disk.Lock()
-	defer l.disk.Unlock()
-	*lacks = false
-	l.reportRecovery()
 }

@@ -1,7 +1,6 @@
 package ledger
 
 import (
-	"slices"
 	"time"
 
 	"github.com/statsdbeat/statsdbeat/internal/spool"
@@ -55,10 +54,12 @@ type entry struct {
 	reasons map[int]string
 }
 
-func (e *entry) move(moves map[state]state) {
-	if next, moved := moves[e.state]; moved {
+func (e *entry) move(moves map[state]state) (hasMoved bool) {
+	next, hasMoved := moves[e.state]
+	if hasMoved {
 		e.state = next
 	}
+	return hasMoved
 }
 
 func (e *entry) isInSpool() bool { return e.state == saved || e.state == sentSaved }
@@ -79,49 +80,4 @@ func (e *entry) size() int64 {
 		size += int64(len(e.reasons)) * maxReasonBytes
 	}
 	return size
-}
-
-// queue holds entries in order, and knows their size.
-type queue struct {
-	entries []*entry
-	bytes   int64
-	// podBytes is the sum of the batches' PodBytes. Only the limit on batches in flight uses it.
-	podBytes int64
-}
-
-func (q *queue) push(e *entry) { q.insert(len(q.entries), e) }
-
-func (q *queue) insert(i int, e *entry) {
-	q.entries = slices.Insert(q.entries, i, e)
-	q.bytes += e.size()
-	q.podBytes += int64(e.PodBytes)
-}
-
-// first returns the oldest entry, or nil if the queue is empty.
-func (q *queue) first() *entry {
-	if len(q.entries) == 0 {
-		return nil
-	}
-	return q.entries[0]
-}
-
-// remove takes out the entry at i. It shifts the entries before it, since batches leave near the front.
-func (q *queue) remove(i int) *entry {
-	removed := q.entries[i]
-	copy(q.entries[1:], q.entries[:i])
-	q.entries[0] = nil
-	q.entries = q.entries[1:]
-	q.bytes -= removed.size()
-	q.podBytes -= int64(removed.PodBytes)
-	return removed
-}
-
-// index returns the position of a batch, or -1.
-func (q *queue) index(key spool.Key) int {
-	return slices.IndexFunc(q.entries, func(e *entry) bool { return e.Key == key })
-}
-
-// allEntries lists every batch in memory, oldest queue first. The caller holds mu.
-func (l *Ledger) allEntries() []*entry {
-	return slices.Concat(l.refused.entries, l.flight.entries, l.waiting.entries)
 }

@@ -11,17 +11,18 @@ import (
 
 // ReadGauges calls restore with each part of the saved gauge values. final says that they were saved at the very end of the last run.
 // It reads a spool that cannot be written, too. If it cannot read that either, it reports false, and is worth calling again.
+// It waits for the disk.
 func (l *Ledger) ReadGauges(restore func(records []byte, final bool) error) (hasRead bool) {
-	l.disk.Lock()
-	defer l.disk.Unlock()
-	if !l.disk.wanted {
-		return !l.isAwaitingSpool()
+	l.lockDisk()
+	defer l.unlockDisk()
+	if state := l.lastKnownDisk(); state == diskUnused || state == diskAwaited {
+		return state == diskUnused
 	}
 	if l.disk.store != nil {
 		l.readGauges(l.disk.store, l.disk.gaugesWereFinal, restore)
 		return true
 	}
-	store, err := l.openForReading()
+	store, err := l.openFile(true)
 	if err != nil {
 		return false
 	}
@@ -54,12 +55,12 @@ func (l *Ledger) readGauges(store *spool.Store, areFinal bool, restore func(reco
 }
 
 // SaveGauges replaces the gauge values in the spool. If they are too large, it keeps the
-// parts that fit and none of the earlier ones. Batches can be written between the parts.
+// parts that fit and none of the earlier ones. Batches can be written between the parts. It waits for the disk.
 func (l *Ledger) SaveGauges(parts iter.Seq[[]byte], final bool) error {
 	var save spool.GaugeSave
 	var err error
 	for part := range parts {
-		err = l.useStore(&l.disk.lacksGauges, func(store *spool.Store) ([]spool.Summary, error) {
+		err = l.save(spool.Gauges, func(store *spool.Store) ([]spool.Summary, error) {
 			return store.AddGauges(&save, part)
 		})
 		if err != nil {
@@ -73,11 +74,11 @@ func (l *Ledger) SaveGauges(parts iter.Seq[[]byte], final bool) error {
 	} else if err != nil {
 		return err
 	}
-	finishErr := l.useStore(&l.disk.lacksGauges, func(store *spool.Store) ([]spool.Summary, error) {
+	finishErr := l.save(spool.Gauges, func(store *spool.Store) ([]spool.Summary, error) {
 		return nil, store.FinishGauges(&save, final)
 	})
 	if finishErr == nil {
-		l.noteSaved(&l.disk.lacksGauges)
+		l.noteSaved(spool.Gauges)
 	}
 	return errors.Join(err, finishErr)
 }

@@ -137,7 +137,7 @@ func TestCopiesThatCouldNotBeDeletedOutliveASuccessorThatDies(t *testing.T) {
 		left := predecessor.Leave(Capacity{MemoryBytes: 1})
 		require.NoError(t, predecessor.disk.store.Close())
 		var err error
-		predecessor.disk.store, err = predecessor.openForReading()
+		predecessor.disk.store, err = predecessor.openFile(true)
 		require.NoError(t, err)
 		require.NoError(t, left.PassOn(func([]spool.Batch) error { return nil }))
 
@@ -220,4 +220,23 @@ func TestDamagedDraftIsCountedAndCostsOnlyItself(t *testing.T) {
 	b.pass(time.Minute)
 	require.Equal(t, int64(3), b.Stats().DocumentsDropped)
 	require.Zero(t, b.disk.store.Usage().DraftBytes)
+}
+
+func TestWhatThePredecessorDeliveredIsNotSentAgain(t *testing.T) {
+	cfg := spoolIn(filepath.Join(t.TempDir(), "disk"))
+	predecessor := start(t, cfg)
+	predecessor.Add(numberedBatch(1, 1))
+	predecessor.pass(time.Minute)
+	fix := breakDisk(t, cfg)
+	require.Equal(t, []int{1}, predecessor.deliverAll())
+	left := predecessor.Leave(Capacity{SharesSpool: true, MemoryBytes: 1})
+	fix()
+
+	successor := bench{Ledger: New(withSpool(cfg), predecessor.log, predecessor.time), time: predecessor.time}
+	defer successor.Close()
+	successor.AwaitSpool()
+	successor.Expect(left.Notice())
+	successor.pass(0) // Run may come between the notice and the spool
+	successor.TakeSpool()
+	require.Empty(t, successor.deliverAll())
 }

@@ -17,11 +17,11 @@ const inheritPoll = 2 * time.Millisecond
 
 // inheritance is how far a successor's ledger has come in taking over. Ledger.mu guards it.
 type inheritance struct {
-	// isAwaitingSpool is set while the predecessor has yet to let go of the spool, and isReceiving until it has sent its last batch.
-	isAwaitingSpool, isReceiving bool
-	// hasExtraRoom lets a ledger whose disk fails use the memory that is meant for a slow one.
+	// isReceiving is set until the predecessor has sent its last batch.
+	isReceiving bool
+	// keepsHeadroom lets a ledger whose disk fails use the memory that is meant for a slow one, until it is first within its limit.
 	// Its predecessor may have been at the limit already, before its last window closed.
-	hasExtraRoom bool
+	keepsHeadroom bool
 	// expected counts the batches still to come. They get the sequence numbers from nextSeq on, unless that is 0.
 	expected int
 	nextSeq  uint64
@@ -42,12 +42,6 @@ func (in *inheritance) takeSeq() (seq uint64, isReserved bool) {
 	return in.nextSeq - 1, true
 }
 
-func (in *inheritance) giveUpExtraRoom() {
-	if !in.isReceiving {
-		in.hasExtraRoom = false
-	}
-}
-
 // Capacity is how much a successor can take. The zero value is that of one which takes no batches.
 type Capacity struct {
 	SharesSpool bool `json:"shares_spool"`
@@ -60,15 +54,16 @@ type Capacity struct {
 func (c Capacity) TakesBatches() bool { return c.MemoryBytes > 0 }
 
 // Capacity tries a spool that is not the predecessor's. It fails only for a file that must not be touched.
+// It waits for the disk, unless the spool is shared.
 func (l *Ledger) Capacity(sharesSpool bool) (Capacity, error) {
 	capacity := Capacity{SharesSpool: sharesSpool, MemoryBytes: l.cfg.MaxMemory + l.shares.SlowDisk}
 	if sharesSpool {
 		capacity.DiskBytes = l.cfg.MaxSize
 		return capacity, nil
 	}
-	l.disk.Lock()
-	defer l.disk.Unlock()
-	store, err := spool.Open(l.cfg.Path, spool.Options{MaxSize: l.cfg.MaxSize, OnDamage: l.noteDamage})
+	l.lockDisk()
+	defer l.unlockDisk()
+	store, err := l.openFile(false)
 	if isForbidden(err) {
 		return capacity, err
 	}
@@ -83,19 +78,16 @@ func (l *Ledger) Capacity(sharesSpool bool) (Capacity, error) {
 
 // AwaitSpool readies the ledger for the time in which it has lines, and its predecessor has the spool.
 // That counts as a slow disk: streams wait, and nothing is dropped for it. [Ledger.TakeSpool] ends it.
+// It never waits for the disk.
 func (l *Ledger) AwaitSpool() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.inheritance = inheritance{isAwaitingSpool: true, isReceiving: true, hasExtraRoom: true}
-}
-
-func (l *Ledger) isAwaitingSpool() bool {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return l.inheritance.isAwaitingSpool
+	l.inheritance = inheritance{isReceiving: true, keepsHeadroom: true}
+	l.moveDisk(awaited)
 }
 
 // Expect takes what a predecessor says as it lets go of the spool. It should come before [Ledger.TakeSpool].
+// It never waits for the disk.
 func (l *Ledger) Expect(notice Notice) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -105,12 +97,11 @@ func (l *Ledger) Expect(notice Notice) {
 	l.syncDue.notify()
 }
 
-// TakeSpool is [Ledger.OpenSpool] for a Beat that is already receiving lines.
+// TakeSpool is [Ledger.OpenSpool] for a Beat that is already receiving lines. It waits for the disk.
 // It never fails: whatever the fault, the ledger works from memory and tries again.
 func (l *Ledger) TakeSpool() {
-	l.disk.Lock()
-	defer l.disk.Unlock()
-	l.disk.wanted = true
+	l.lockDisk()
+	defer l.unlockDisk()
 	if err := l.openStore(); err != nil {
 		l.diskFailed(err)
 	}
@@ -120,23 +111,22 @@ func (l *Ledger) TakeSpool() {
 	if l.disk.store == nil {
 		l.renumberAfter(0)
 	}
-	l.inheritance.isAwaitingSpool = false
-	l.roomFreed.notify()
 	l.syncDue.notify()
 }
 
 // Inherit takes a predecessor's batches, ahead of this Beat's own. It returns once they are saved, or the disk
-// has failed, so [Ledger.Run] must be running. While only the output can make room, it calls stuck and waits.
-// It gives up when ctx ends, and may have taken some of the batches by then.
+// has failed, so [Ledger.Run] must be running. While only the output can free memory, it calls stuck and waits.
+// It gives up when ctx ends, and may have taken some of the batches by then. The disk never holds it past ctx.
 func (l *Ledger) Inherit(ctx context.Context, batches []spool.Batch, stuck func()) error {
 	var taken []*entry
 	for _, batch := range batches {
-		if err := checkRecords(&batch); err != nil {
+		batch, err := checked(batch, nil)
+		if err != nil {
 			return fmt.Errorf("a batch of the other Beat is damaged: %w", err)
 		}
 		e := &entry{Batch: batch, hasDraft: true}
-		for !l.tryInherit(e) {
-			if !l.HasSpool() {
+		for !l.tryInherit(ctx, e) {
+			if ctx.Err() == nil && !l.HasSpool() {
 				stuck()
 			}
 			if !clock.Sleep(ctx, l.clock, inheritPoll) {
@@ -153,13 +143,17 @@ func (l *Ledger) Inherit(ctx context.Context, batches []spool.Batch, stuck func(
 	return nil
 }
 
-// tryInherit reports false if memory has no room. It takes the disk lock, since it moves the places at which saving and replay go on.
-func (l *Ledger) tryInherit(e *entry) bool {
-	l.disk.Lock()
-	defer l.disk.Unlock()
+// tryInherit reports false if the batch does not fit in memory, or ctx has ended.
+// It takes the disk lock, since it moves the places at which saving and replay go on.
+func (l *Ledger) tryInherit(ctx context.Context, e *entry) bool {
+	if !l.disk.tryLock() && !l.disk.lockWithin(ctx) {
+		return false
+	}
+	l.watchDisk()
+	defer l.unlockDisk()
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.waiting.first() != nil && l.room() < e.size() {
+	if l.waiting.first() != nil && l.freeMemory() < e.size() {
 		return false
 	}
 	seq, isReserved := l.inheritance.takeSeq()
@@ -169,21 +163,22 @@ func (l *Ledger) tryInherit(e *entry) bool {
 	}
 	e.Key = spool.Key{Section: spool.Pending, Seq: seq}
 	e.sealedAt = l.clock.Uptime() - l.cfg.After
-	place, _ := slices.BinarySearchFunc(l.waiting.entries, seq, compareSeq)
+	place, _ := l.searchWaiting(seq)
 	l.waiting.insert(place, e)
 	l.savedBelow = 0
-	l.disk.cursor = min(l.disk.cursor, seq-1)
+	l.backlog.cursor = min(l.backlog.cursor, seq-1)
 	l.noteNewBatch()
 	return true
 }
 
+// isYetToSave stays true while the disk hangs, since the predecessor forgets what [Ledger.Inherit] has taken.
 func (l *Ledger) isYetToSave(entries []*entry) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return !l.diskless && slices.ContainsFunc(entries, (*entry).needsSave)
+	return l.diskStatus.lastKnown.takesWrites() && slices.ContainsFunc(entries, (*entry).needsSave)
 }
 
-// EndInheritance says that the predecessor sends no more.
+// EndInheritance says that the predecessor sends no more. It never waits for the disk.
 func (l *Ledger) EndInheritance() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -195,6 +190,7 @@ func (l *Ledger) EndInheritance() {
 // TakeBack is for a Beat that serves again after its successor has gone.
 // It takes what that successor did not, and must come before the spool is opened. left may be nil.
 // Unless the successor hands back what it has not delivered, the copies that the spool still has are sent after all.
+// It never waits for the disk.
 func (l *Ledger) TakeBack(left *Leftovers, isHandedBack bool) {
 	if left == nil {
 		return
@@ -205,8 +201,8 @@ func (l *Ledger) TakeBack(left *Leftovers, isHandedBack bool) {
 	if isHandedBack {
 		l.retired = append(l.retired, left.copies...)
 	}
-	l.inheritance.hasExtraRoom = true
-	// All are added before the limit is applied, which would otherwise take the extra room away after the first.
+	l.inheritance.keepsHeadroom = true
+	// All are added before the limit is applied, which would otherwise take the headroom away after the first.
 	for _, batch := range left.inMemory {
 		l.lastSeq++
 		batch.Key = spool.Key{Section: spool.Pending, Seq: l.lastSeq}

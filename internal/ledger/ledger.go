@@ -6,31 +6,40 @@
 // It may then leave memory, so a long backlog needs no more memory than a short one.
 // Documents that the output refuses are set aside in the spool, and handed out again later.
 //
-// Add, Ack, Refuse and Stats never wait for the disk. Delivery is at least once:
-// a batch that was not ACKed in full when the Beat ended is sent again in full.
+// Delivery is at least once: a batch that was not ACKed in full when the Beat ended is sent again in full.
 //
 // A ledger that ends saves what it holds. In a handover, what the successor will not find in its
 // own spool becomes [Leftovers], which the successor's ledger takes with [Ledger.Inherit].
+//
+// # Where to look
+//
+//   - entry.go and queues.go: the states of a batch, and where it is in memory.
+//   - diskstate.go: whether the disk can be used. disk.go and disklock.go find that out.
+//   - sync.go writes to the spool, replay.go chooses the next batch, and memory.go keeps to the limit.
+//   - refusal.go and retry.go: what the output refuses. drafts.go and gauges.go: what else the spool holds.
+//   - close.go, leftovers.go and inherit.go: a stop, and the two sides of a handover.
 //
 // # Locks
 //
 // The ledger owns the batches in memory and the open spool, and has a lock for each:
 //
 //   - Ledger.disk, "the disk lock", guards the spool and the fields of [disk]. It is held during I/O.
-//   - Ledger.mu guards the queues, the entries' states and the counters. It is never held during I/O or logging.
+//   - Ledger.mu guards all else, the disk's state included. It is never held during I/O or logging.
 //
 // Code that needs both takes the disk lock first. A Sealer holds its own lock while it
 // calls [Ledger.Add], so that lock also comes before mu.
+//
+// A disk can hang for any time, and so can a method that "waits for the disk". Each exported method says whether it does.
 package ledger
 
 import (
 	"sync"
-	"time"
 
 	"github.com/statsdbeat/statsdbeat/internal/clock"
 	"github.com/statsdbeat/statsdbeat/internal/config"
 	"github.com/statsdbeat/statsdbeat/internal/memory"
 	"github.com/statsdbeat/statsdbeat/internal/spool"
+	"github.com/statsdbeat/statsdbeat/internal/throttle"
 )
 
 // Logger is the part of a log that the ledger writes to.
@@ -57,52 +66,37 @@ const (
 
 // Ledger keeps every sealed batch until the output has ACKed all of it.
 type Ledger struct {
-	cfg    config.Spool
-	shares memory.Shares
-	log    Logger
-	clock  clock.Clock
+	cfg       config.Spool
+	shares    memory.Shares
+	log       Logger
+	clock     clock.Clock
+	lossLines throttle.Throttle
 
 	// disk has its own lock, which is taken before mu.
 	disk disk
 
 	// mu guards the fields below, up to the signals.
-	mu    sync.Mutex
-	phase phase
-	// waiting holds the batches that are not yet handed out, in order of sequence number.
-	waiting queue
-	// flight holds the batches that are with the output, in the order they were handed out.
-	flight queue
-	// refused holds ACKed batches whose refused documents are not yet set aside.
-	refused queue
-	// retired lists the spool's copies that are no longer needed, and not yet deleted.
-	retired    []spool.Key
-	lastSeq    uint64
-	nextTicket Ticket
-	// savedBelow is a sequence number below which every waiting batch is saved.
-	// The search for unsaved batches starts there.
-	savedBelow uint64
-	// backlog is set while the spool may hold pending batches that are not in memory and not yet handed out.
-	backlog bool
-	// newestEvicted is the highest sequence number that has left memory for the spool.
-	newestEvicted uint64
+	mu         sync.Mutex
+	phase      phase
+	diskStatus diskStatus
+	watchdog   watchdog
+	// failedSaves has the gauges' or the drafts' section from a failed save until the next that works.
+	failedSaves map[spool.Section]bool
+	queues
+	lastSeq uint64
+	backlog backlog
 	// crashDrafts lists the drafts that an earlier run left, and that are not yet in memory.
 	crashDrafts []spool.Key
 	inheritance inheritance
 	// keepsAll is set when no more lines come and a successor takes the batches. The memory limit then drops none.
 	keepsAll bool
-	// isTryingDisk is set while a stop tries a failing disk again. Until it knows, batches get a slow disk's room.
-	isTryingDisk bool
-	// diskless is set while the spool is not in use, or is failing.
-	diskless bool
-	// diskBusySince is the uptime at which the disk last finished a write, or looked for one to make.
-	diskBusySince time.Duration
-	retries       retrySchedule
-	books         books
+	retries  retrySchedule
+	books    books
 
 	publishable signal // wakes Next: there may be a batch to hand out
 	syncDue     signal // wakes Run: there may be something to write
 	settled     signal // wakes Drain: everything may be ACKed
-	roomFreed   signal // wakes WaitForRoom: memory may have been freed
+	memoryFreed signal // wakes WaitForRoom: memory may have been freed
 }
 
 // signal wakes one goroutine. It holds at most one wake-up, so notify never blocks.
@@ -124,18 +118,22 @@ func New(cfg config.Config, log Logger, c clock.Clock) *Ledger {
 		shares:      memory.Divide(cfg.Limits.MaxMemory),
 		log:         log,
 		clock:       c,
-		diskless:    true,
+		lossLines:   throttle.Throttle{Interval: reportInterval, Clock: c},
+		disk:        disk{diskLock: make(diskLock, 1)},
+		watchdog:    watchdog{hangLines: throttle.Throttle{Interval: hangLogInterval, Clock: c}},
+		failedSaves: map[spool.Section]bool{},
+		retries:     retrySchedule{firstWait: cfg.Spool.Retry},
 		publishable: newSignal(),
 		syncDue:     newSignal(),
 		settled:     newSignal(),
-		roomFreed:   newSignal(),
+		memoryFreed: newSignal(),
 	}
 	l.cfg.MaxMemory = min(l.cfg.MaxMemory, l.shares.Backlog)
 	l.books.unreported = map[lossReport]spool.Totals{}
 	return l
 }
 
-// Add takes a sealed batch and gives it its sequence number.
+// Add takes a sealed batch and gives it its sequence number. It never waits for the disk.
 func (l *Ledger) Add(batch spool.Batch) { l.add(&entry{Batch: batch}) }
 
 func (l *Ledger) add(e *entry) {
@@ -182,6 +180,7 @@ func (l *Ledger) drop(e *entry, cause lossReport) {
 }
 
 // Ack records that the output has answered for the next documents in flight, in the order they were handed out.
+// It never waits for the disk.
 func (l *Ledger) Ack(documents int) {
 	l.mu.Lock()
 	defer l.mu.Unlock()

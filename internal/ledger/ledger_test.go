@@ -99,6 +99,15 @@ func (b bench) pass(d time.Duration) {
 	}
 }
 
+// tryNext is Next without the wait for a batch.
+func (b bench) tryNext() (Flight, bool) {
+	next := b.takeNext(context.Background())
+	if next == nil {
+		return Flight{}, false
+	}
+	return Flight{Batch: next.Batch, FirstTicket: next.firstTicket}, true
+}
+
 // deliverAll publishes and ACKs all there is, and returns the batches' numbers.
 func (b bench) deliverAll() (numbers []int) {
 	for batch, found := b.tryNext(); found; batch, found = b.tryNext() {
@@ -301,7 +310,8 @@ func TestSealerSealsBySizeAndByTime(t *testing.T) {
 	require.Len(t, sealed, 1)
 	c.Pass(1)
 	require.Equal(t, []int{2, 1}, []int{sealed[0].Documents, sealed[1].Documents})
-	require.NoError(t, checkRecords(&sealed[0]))
+	_, err := checked(sealed[0], nil)
+	require.NoError(t, err)
 	require.NotEqual(t, sealed[0].ID, sealed[1].ID)
 	require.Equal(t, uuid.V7, uuid.UUID(sealed[0].ID).Version())
 }

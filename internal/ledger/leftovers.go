@@ -16,8 +16,8 @@ import (
 // expansion is about the most that batches grow when they are read from the spool.
 const expansion = 8
 
-// CheckSuccessor says why a successor could not take all that the ledger holds, or returns nil.
-func (l *Ledger) CheckSuccessor(room Capacity) error {
+// CheckSuccessor says why a successor could not take all that the ledger holds, or returns nil. It never waits for the disk.
+func (l *Ledger) CheckSuccessor(successor Capacity) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	stored := l.books.usage.Pending.Bytes + l.books.usage.SetAside.Bytes
@@ -25,36 +25,37 @@ func (l *Ledger) CheckSuccessor(room Capacity) error {
 	for e := range l.unsaved {
 		unsaved += e.size()
 	}
-	isFailing := l.books.SpoolFailing
+	isFailing := l.diskStatus.lastKnown.isFailing()
 
 	switch {
-	case !room.TakesBatches() && isFailing:
+	case !successor.TakesBatches() && isFailing:
 		return errors.New("the spool cannot be written, and the new Beat has no output to take the documents")
-	case !room.TakesBatches():
+	case !successor.TakesBatches():
 		return nil
-	case room.DiskBytes > 0 && stored > room.DiskBytes:
+	case successor.DiskBytes > 0 && stored > successor.DiskBytes:
 		return fmt.Errorf("the spool holds %s, and the new Beat's has room for %s; raise its spool.max_size, or let the backlog drain first",
-			inBytes(stored), inBytes(room.DiskBytes))
-	case room.DiskBytes == 0:
-		return checkMemory(unsaved+expansion*stored, room)
-	case room.SharesSpool && isFailing:
-		return checkMemory(unsaved, room)
+			inBytes(stored), inBytes(successor.DiskBytes))
+	case successor.DiskBytes == 0:
+		return checkMemory(unsaved+expansion*stored, successor)
+	case successor.SharesSpool && isFailing:
+		return checkMemory(unsaved, successor)
 	default:
 		return nil
 	}
 }
 
-func checkMemory(needed int64, room Capacity) error {
-	if needed <= room.MemoryBytes {
+func checkMemory(needed int64, successor Capacity) error {
+	if needed <= successor.MemoryBytes {
 		return nil
 	}
 	return fmt.Errorf("the new Beat's spool cannot be written, and the backlog needs about %s of memory where it has %s; "+
-		"free the disk, or let the backlog drain first", inBytes(needed), inBytes(room.MemoryBytes))
+		"free the disk, or let the backlog drain first", inBytes(needed), inBytes(successor.MemoryBytes))
 }
 
 func inBytes(size int64) string { return humanize.IBytes(uint64(size)) } //nolint:gosec // a size
 
 // KeepAll lifts the memory limit, for the last window before [Ledger.Leave]. Its records take the place of its series.
+// It never waits for the disk.
 func (l *Ledger) KeepAll() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -86,25 +87,26 @@ type Notice struct {
 }
 
 // Leave is [Ledger.Close] for a Beat with a successor. It drops nothing that the successor can take. A shared spool is free when it returns.
+// It waits for the disk.
 func (l *Ledger) Leave(successor Capacity) *Leftovers {
 	if !successor.TakesBatches() {
 		return &Leftovers{ledger: l, lost: l.Close()}
 	}
 	sharesSpool := successor.SharesSpool
 	l.saveAll()
-	l.disk.Lock()
-	defer l.disk.Unlock()
+	l.lockDisk()
+	defer l.unlockDisk()
 	left := &Leftovers{ledger: l, sharesSpool: sharesSpool}
 	unsaved := l.takeUnsaved()
 
 	l.mu.Lock()
 	left.retired = l.retired
-	left.lost = l.stopError(0)
+	left.lost = l.books.stopError(0, nil)
 	l.mu.Unlock()
 	for _, e := range unsaved {
 		left.add(e)
 	}
-	l.writeReports(true)
+	l.logLosses(true)
 	if sharesSpool {
 		left.lost = errors.Join(left.lost, l.closeStore())
 	} else {
@@ -125,9 +127,9 @@ func (left *Leftovers) add(e *entry) {
 // listStored needs the disk lock.
 func (left *Leftovers) listStored() {
 	l := left.ledger
-	if l.disk.store == nil && l.disk.wanted {
+	if l.disk.store == nil && l.lastKnownDisk().isFailing() {
 		// If this fails too, there is no file, or none that anyone could read.
-		l.disk.store, _ = l.openForReading()
+		l.disk.store, _ = l.openFile(true)
 	}
 	if l.disk.store == nil {
 		return
@@ -152,7 +154,7 @@ func (left *Leftovers) listStored() {
 	}
 }
 
-// Notice goes to the successor before the batches.
+// Notice goes to the successor before the batches. It never waits for the disk.
 func (left *Leftovers) Notice() Notice {
 	notice := Notice{Batches: len(left.stored) + len(left.inMemory)}
 	if left.sharesSpool {
@@ -162,10 +164,10 @@ func (left *Leftovers) Notice() Notice {
 }
 
 // PassOn sends all batches in groups, and forgets each group once send has returned nil.
-// It then closes the spool. After an error, the rest stays there and in memory, for [Ledger.TakeBack].
+// It then closes the spool. After an error, the rest stays there and in memory, for [Ledger.TakeBack]. It waits for the disk.
 func (left *Leftovers) PassOn(send func([]spool.Batch) error) error {
 	l := left.ledger
-	l.disk.Lock()
+	l.disk.Lock() // with no watchdog, which would take a slow successor for a hung disk
 	defer l.disk.Unlock()
 	err := left.passStored(send)
 	if err == nil {
@@ -198,10 +200,7 @@ func (left *Leftovers) readGroup() (group []spool.Batch, count int, err error) {
 	l := left.ledger
 	var bytes int64
 	for ; count < len(left.stored) && bytes < l.shares.Batch; count++ {
-		batch, err := l.disk.store.Get(left.stored[count])
-		if err == nil {
-			err = checkRecords(&batch)
-		}
+		batch, err := checked(l.disk.store.Get(left.stored[count]))
 		switch {
 		case err == nil:
 			group = append(group, batch)
@@ -264,7 +263,7 @@ func (left *Leftovers) emptyOldSpool() {
 	}
 }
 
-// Err says what is lost if the Beat ends now, or is nil. The Leftovers may be nil.
+// Err says what is lost if the Beat ends now, or is nil. The Leftovers may be nil. It never waits for the disk.
 func (left *Leftovers) Err() error {
 	if left == nil {
 		return nil

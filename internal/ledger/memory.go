@@ -8,44 +8,44 @@ import (
 	"github.com/statsdbeat/statsdbeat/internal/spool"
 )
 
-const (
-	paceStep = 2 * time.Millisecond
-	// stalledAfter is how long a disk may finish no write before it counts as hung, and is not waited for.
-	stalledAfter = 2 * time.Second
-)
+// This file keeps the batches within their memory.
+//
+// Past spool.max_memory, all batches are due for the spool, and each leaves memory once it is saved. A disk needs
+// time for that, so the batches may take more meanwhile: the headroom. As it runs out, those who can wait do:
+// windows when half is left, and streams when a quarter is. The rest is for datagrams, which cannot.
+// Past the headroom, the oldest batch is dropped. The disk's state says whether there is headroom, and whether to wait.
 
-func (l *Ledger) memoryBytes() int64 { return l.waiting.bytes + l.flight.bytes + l.refused.bytes }
+const paceStep = 2 * time.Millisecond
 
-// room is how many more bytes may wait before a batch is dropped. Batches in flight are not counted:
+// freeMemory is how many more bytes may wait before a batch is dropped. Batches in flight are not counted:
 // they have a limit of their own, and writing them to disk would not free their memory. The caller holds mu.
-func (l *Ledger) room() int64 {
-	room := l.cfg.MaxMemory - l.waiting.bytes - l.refused.bytes
-	if !l.diskless || l.isTryingDisk || l.inheritance.hasExtraRoom {
-		room += l.shares.SlowDisk
+func (l *Ledger) freeMemory() int64 {
+	free := l.cfg.MaxMemory - l.waiting.bytes - l.refused.bytes
+	if l.diskStatus.state.hasHeadroom() || l.inheritance.keepsHeadroom {
+		free += l.shares.SlowDisk
 	}
-	return room
+	return free
 }
 
-// boundMemory evicts saved batches while memory is over its limit.
+// boundMemory lets saved batches go while memory is over its limit.
 // If the disk cannot take the rest, it drops the oldest. The caller holds mu.
 func (l *Ledger) boundMemory() {
-	defer l.roomFreed.notify()
-	if l.memoryBytes() <= l.cfg.MaxMemory {
-		l.inheritance.giveUpExtraRoom()
+	defer l.memoryFreed.notify()
+	if l.queues.bytes() <= l.cfg.MaxMemory && !l.inheritance.isReceiving {
+		l.inheritance.keepsHeadroom = false
 	}
-	for l.memoryBytes() > l.cfg.MaxMemory {
+	takesWrites := l.diskStatus.state.takesWrites()
+	for l.queues.bytes() > l.cfg.MaxMemory {
 		first := l.waiting.first()
 		switch {
 		case first != nil && first.state == saved:
-			l.waiting.remove(0)
-			l.newestEvicted = max(l.newestEvicted, first.Seq)
-			l.backlog = true
-		case l.room() >= 0, l.keepsAll:
+			l.backlog.include(l.waiting.remove(0).Seq)
+		case l.freeMemory() >= 0, l.keepsAll:
 			return
-		case first != nil && first.isCrashDraft && l.diskless && len(l.waiting.entries) > 1:
+		case first != nil && first.isCrashDraft && !takesWrites && len(l.waiting.entries) > 1:
 			l.crashDrafts = append(l.crashDrafts, spool.DraftKey(l.waiting.remove(0).ID))
-			l.backlog = true // a write that is under way may yet save it
-		case l.refused.first() != nil && l.diskless:
+			l.backlog.isDue = true // a write that is under way may yet save it
+		case l.refused.first() != nil && !takesWrites:
 			l.drop(l.refused.remove(0), memoryFull)
 		case len(l.waiting.entries) > 1: // the newest stays, so that a tiny limit still lets batches through
 			l.drop(l.waiting.remove(0), memoryFull)
@@ -55,33 +55,28 @@ func (l *Ledger) boundMemory() {
 	}
 }
 
-// hasDiskInSight is true for a disk that works, and for one that a predecessor is about to let go of. The caller holds mu.
-func (l *Ledger) hasDiskInSight() bool { return !l.diskless || l.inheritance.isAwaitingSpool }
-
 // WaitForRoom waits until a further batch would not push another out of memory.
 // It is for a producer that can afford to wait, which the sockets cannot.
 //
-// It waits for a working disk as long as that takes. Without one, only the output
-// can make room, and it waits until patience ends.
+// It waits for a slow disk as long as that takes, and for a predecessor to let go of one. If the disk fails
+// or is hung, it waits until patience ends. So a call that hangs holds it past that for 2 s at most.
 func (l *Ledger) WaitForRoom(patience context.Context) {
 	for {
 		l.mu.Lock()
-		diskless := !l.hasDiskInSight()
+		isWaitedFor := l.diskStatus.state.isWaitedFor()
 		spare := 2 * l.shares.Batch
-		if !diskless {
-			spare = max(spare, l.shares.SlowDisk/2) // leave half for the sockets' batches
+		giveUp := patience.Done()
+		if isWaitedFor {
+			spare = max(spare, l.shares.SlowDisk/2)
+			giveUp = nil
 		}
-		hasRoom := l.waiting.first() == nil || l.room() >= spare || diskless && l.keepsAll
+		fits := l.waiting.first() == nil || l.freeMemory() >= spare || !isWaitedFor && l.keepsAll
 		l.mu.Unlock()
-		if hasRoom {
+		if fits {
 			return
 		}
-		var giveUp <-chan struct{}
-		if diskless {
-			giveUp = patience.Done()
-		}
 		select {
-		case <-l.roomFreed:
+		case <-l.memoryFreed:
 		case <-giveUp:
 			return
 		}
@@ -89,7 +84,7 @@ func (l *Ledger) WaitForRoom(patience context.Context) {
 }
 
 // Pace slows a sender that is faster than a working disk, or than a predecessor's release of it. It is for stream connections,
-// where waiting loses nothing. It waits neither for the output, nor for a disk that hangs.
+// where waiting loses nothing. It never waits for the output, and for a call that hangs, 2 s at most.
 func (l *Ledger) Pace() {
 	for l.isDiskBehind() {
 		clock.Sleep(context.Background(), l.clock, paceStep)
@@ -99,7 +94,5 @@ func (l *Ledger) Pace() {
 func (l *Ledger) isDiskBehind() bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	isShortOfRoom := l.room() < l.shares.SlowDisk/4
-	isStalled := l.clock.Uptime()-l.diskBusySince >= stalledAfter
-	return isShortOfRoom && (l.inheritance.isAwaitingSpool || !l.diskless && !isStalled)
+	return l.diskStatus.state.isWaitedFor() && l.freeMemory() < l.shares.SlowDisk/4
 }

@@ -106,23 +106,6 @@ func TestStopThatDropsAnythingFails(t *testing.T) {
 	}
 }
 
-func TestConnectionsArePacedByADiskAtWorkAndNotByOneThatHangs(t *testing.T) {
-	cfg := spoolIn(t.TempDir())
-	cfg.MaxMemory = 0
-	b := start(t, cfg)
-	b.shares.SlowDisk = mebibyte
-	for _, catchUp := range []func(){func() { b.pass(0) }, func() { b.time.Pass(stalledAfter) }} {
-		for number := range 9 {
-			require.Equal(t, number == 8, b.isDiskBehind())
-			b.Add(paddedBatch(number, 1, 100_000))
-		}
-		require.True(t, b.isDiskBehind())
-		catchUp()
-		require.False(t, b.isDiskBehind())
-		b.Pace()
-	}
-}
-
 func TestPodsCountInFullInABatchAndInFlight(t *testing.T) {
 	b := start(t, spoolIn(t.TempDir()))
 	b.shares.Flight = mebibyte
@@ -133,7 +116,7 @@ func TestPodsCountInFullInABatchAndInFlight(t *testing.T) {
 		sealer.Add(setIdentity, named)
 	}
 	sealer.Seal()
-	require.Less(t, b.memoryBytes(), int64(mebibyte/4))
+	require.Less(t, b.queues.bytes(), int64(mebibyte/4))
 
 	inFlight := func() (documents int) {
 		for batch, found := b.tryNext(); found; batch, found = b.tryNext() {

@@ -15,12 +15,12 @@ import (
 	"github.com/statsdbeat/statsdbeat/internal/spool"
 )
 
-type fate int
+type outcome int
 
 const (
-	owed fate = iota
-	// answered is delivered, but for the documents that were refused.
-	answered
+	owed outcome = iota
+	// delivered leaves out the documents that were refused.
+	delivered
 	lostInCrash
 )
 
@@ -28,7 +28,7 @@ type modelBatch struct {
 	// open has the positions of the documents that the output has not stored.
 	open     []int
 	sealedAt time.Time
-	fate     fate
+	outcome  outcome
 	// durable is set once the ledger has promised that a crash cannot lose those.
 	durable bool
 }
@@ -79,7 +79,7 @@ func (m *model) publish(t *rapid.T) {
 		require.True(t, m.cfg.After > 0 || next.durable, "published before it was written")
 		m.queue = m.queue[1:]
 	} else {
-		require.Equal(t, answered, next.fate, "a batch is handed out twice")
+		require.Equal(t, delivered, next.outcome, "a batch is handed out twice")
 		require.False(t, slices.ContainsFunc(m.flight, func(f *modelFlight) bool { return f.number == number }), "a retry is handed out twice")
 	}
 	require.Equal(t, next.open, positionsIn(t, batch.Records))
@@ -103,7 +103,7 @@ func (m *model) ack(t *rapid.T) {
 		}
 		count++
 		if m.acked++; m.acked == len(batch.open) {
-			batch.open, batch.fate, m.flight, m.acked = first.refused, answered, m.flight[1:], 0
+			batch.open, batch.outcome, m.flight, m.acked = first.refused, delivered, m.flight[1:], 0
 		}
 	}
 	m.Ack(count)
@@ -112,7 +112,7 @@ func (m *model) ack(t *rapid.T) {
 func (m *model) wait(t *rapid.T) {
 	m.pass(rapid.SampledFrom([]time.Duration{0, 300 * time.Millisecond, 2 * time.Second}).Draw(t, "wait"))
 	for _, batch := range m.batches {
-		batch.durable = batch.durable || batch.fate == answered || m.time.Now().Sub(batch.sealedAt) >= m.cfg.After
+		batch.durable = batch.durable || batch.outcome == delivered || m.time.Now().Sub(batch.sealedAt) >= m.cfg.After
 	}
 	require.LessOrEqual(t, m.Stats().MemoryBytes, max(m.cfg.MaxMemory, m.Ledger.flight.bytes))
 	require.Zero(t, m.Stats().Dropped)
@@ -140,15 +140,15 @@ func (m *model) restart(t *rapid.T, crashed bool) {
 		switch {
 		case !crashed:
 			require.Equal(t, batch.open, positions, "batch %d", number)
-			require.True(t, !isStored || (found.Section == spool.Pending) == (batch.fate == owed), "batch %d is in the wrong section", number)
+			require.True(t, !isStored || (found.Section == spool.Pending) == (batch.outcome == owed), "batch %d is in the wrong section", number)
 		case isStored: // a crash may repeat delivered documents
 			require.Subset(t, positions, batch.open)
 		case len(batch.open) > 0:
 			require.False(t, batch.durable, "batch %d is lost", number)
-			batch.fate = lostInCrash
+			batch.outcome = lostInCrash
 		}
 		if batch.open, batch.durable = positions, true; isStored && (requeue || found.Section == spool.Pending) {
-			batch.fate, m.queue = owed, append(m.queue, number)
+			batch.outcome, m.queue = owed, append(m.queue, number)
 		}
 	}
 	if requeue {

@@ -1,7 +1,6 @@
 package ledger
 
 import (
-	"cmp"
 	"slices"
 	"strings"
 	"time"
@@ -26,10 +25,11 @@ type Refusal struct {
 }
 
 // Refuse records that the output will not store a document. It must be called before the document's ACK.
+// It never waits for the disk.
 func (l *Ledger) Refuse(ticket Ticket, reason string) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	e := l.flightEntryOf(ticket)
+	e := l.holderOf(ticket)
 	if e == nil || l.phase == closed {
 		return
 	}
@@ -43,18 +43,19 @@ func (l *Ledger) Refuse(ticket Ticket, reason string) {
 	e.reasons[index] = strings.Clone(reason)
 }
 
-// flightEntryOf returns the batch in flight that holds a ticket, or nil. The caller holds mu.
-func (l *Ledger) flightEntryOf(ticket Ticket) *entry {
-	i, isFirst := slices.BinarySearchFunc(l.flight.entries, ticket, func(e *entry, ticket Ticket) int {
-		return cmp.Compare(e.firstTicket, ticket)
-	})
-	if !isFirst {
-		i--
+// RefuseBatch sets aside all of a batch in flight, in place of publishing it. It takes no ACK for its documents.
+// It never waits for the disk.
+func (l *Ledger) RefuseBatch(batch Flight, reason string) {
+	for i := range batch.Documents {
+		l.Refuse(batch.FirstTicket+Ticket(i), reason)
 	}
-	if i < 0 || ticket >= l.nextTicket {
-		return nil
+	l.mu.Lock()
+	if e := l.holderOf(batch.FirstTicket); e != nil {
+		e.acked = e.Documents
 	}
-	return l.flight.entries[i]
+	l.mu.Unlock()
+	// It leaves the flight now if it is the oldest there, and otherwise with the ACK of the one before.
+	l.Ack(0)
 }
 
 // refusedPart returns a batch of only the refused documents, for the next set-aside section.
@@ -79,7 +80,9 @@ func (e *entry) refusedPart() spool.Batch {
 // setAside writes the refused documents of ACKed batches. The caller holds the disk lock.
 func (l *Ledger) setAside() error {
 	for {
+		l.mu.Lock()
 		group := l.nextRefused()
+		l.mu.Unlock()
 		if len(group) == 0 {
 			return nil
 		}
@@ -88,12 +91,13 @@ func (l *Ledger) setAside() error {
 			parts[i] = e.refusedPart()
 		}
 		dropped, err := l.disk.store.Put(parts[0].Section, parts)
-		if err != nil {
-			l.afterWrite(dropped)
-			return err
-		}
 
 		l.mu.Lock()
+		if err != nil {
+			l.noteWrite(dropped)
+			l.mu.Unlock()
+			return err
+		}
 		for i, e := range group {
 			place := l.refused.index(e.Key)
 			if place >= 0 {
@@ -108,18 +112,6 @@ func (l *Ledger) setAside() error {
 		l.mu.Unlock()
 		l.publishable.notify()
 	}
-}
-
-// nextRefused returns the refused batches from the same section as the first. They can share a commit.
-func (l *Ledger) nextRefused() (group []*entry) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	for _, e := range l.refused.entries {
-		if e.Section == l.refused.first().Section {
-			group = append(group, e)
-		}
-	}
-	return group
 }
 
 // dropRefused drops the refused documents and counts them. It is for a ledger without a spool.
@@ -172,7 +164,7 @@ func (b *books) refusalOf(name string) *Refusal {
 	return &b.refusals[len(b.refusals)-1]
 }
 
-// Refusals lists the metrics last refused, latest first. It is empty while nothing is set aside.
+// Refusals lists the metrics last refused, latest first. It is empty while nothing is set aside. It never waits for the disk.
 func (l *Ledger) Refusals() []Refusal {
 	l.mu.Lock()
 	defer l.mu.Unlock()

@@ -1,15 +1,47 @@
 package ledger
 
 import (
-	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
-	"slices"
 
 	"github.com/statsdbeat/statsdbeat/internal/record"
 	"github.com/statsdbeat/statsdbeat/internal/spool"
 )
+
+// This file chooses the next batch for the output: the spool's backlog first, then memory, then retries.
+//
+// The backlog is older than all that waits in memory, so nothing overtakes it, even while the disk hangs. Any other
+// read is optional: that which finds the backlog's end, and that of a retry. It is made only while the disk is idle,
+// so that a write which hangs never holds up the batches in memory.
+
+// backlog is the pending batches that only the spool has, and how far they are replayed. Ledger.mu guards it.
+type backlog struct {
+	// isDue is set until a read finds no more.
+	isDue bool
+	// cursor is the last sequence number that replay has passed. It changes only under the disk lock too.
+	cursor uint64
+	// end is the highest sequence number that the spool had when it was opened, or that has left memory since.
+	end uint64
+}
+
+// include notes a batch that only the spool has.
+func (b *backlog) include(seq uint64) {
+	b.end = max(b.end, seq)
+	b.isDue = true
+}
+
+// rewind has the spool read from its start.
+func (b *backlog) rewind() {
+	b.cursor = 0
+	b.isDue = true
+}
+
+// hasUnread is false if the next read is expected to find only the end.
+func (b *backlog) hasUnread(usage *spool.Usage) bool {
+	return b.isDue && b.cursor < b.end && usage.Pending.Batches > 0 && usage.OldestPending.Seq <= b.end
+}
 
 // Flight is a batch on its way to the output.
 type Flight struct {
@@ -25,15 +57,16 @@ const (
 	nowhere source = iota
 	inMemory
 	inBacklog
+	atBacklogEnd
 	amongSetAside
 )
 
-// Next waits for the oldest batch not yet handed out, and puts it in flight.
-// The caller publishes all its documents before it calls again.
+// Next waits for the oldest batch not yet handed out, and puts it in flight. The caller publishes all its documents
+// before it calls again. It waits for a write only if that batch is in the spool, and not past ctx. A read that hangs does hold it.
 func (l *Ledger) Next(ctx context.Context) (Flight, error) {
 	for ctx.Err() == nil {
-		if next, found := l.tryNext(); found {
-			return next, nil
+		if next := l.takeNext(ctx); next != nil {
+			return Flight{Batch: next.Batch, FirstTicket: next.firstTicket}, nil
 		}
 		select {
 		case <-l.publishable:
@@ -43,51 +76,64 @@ func (l *Ledger) Next(ctx context.Context) (Flight, error) {
 	return Flight{}, ctx.Err()
 }
 
-// tryNext is Next without the waiting.
-func (l *Ledger) tryNext() (Flight, bool) {
-	for {
-		var next *entry
+// takeNext puts the next batch in flight, or returns nil if there is none yet.
+func (l *Ledger) takeNext(ctx context.Context) (next *entry) {
+	for next == nil && ctx.Err() == nil {
 		l.mu.Lock()
 		from := l.nextSource()
 		if from == inMemory {
 			next = l.send(l.waiting.remove(0))
-			l.roomFreed.notify()
+			l.memoryFreed.notify()
 		}
 		l.mu.Unlock()
 
 		switch from {
 		case nowhere:
 			l.settled.notify()
-			return Flight{}, false
+			return nil
 		case inBacklog:
-			next = l.takeBacklog()
+			next = l.readIf(l.disk.lockWithin(ctx), l.takeBacklog)
+		case atBacklogEnd:
+			next = l.readIf(l.disk.tryLock(), l.takeBacklog)
 		case amongSetAside:
-			next = l.takeSetAside()
-		}
-		if next != nil {
-			return Flight{Batch: next.Batch, FirstTicket: next.firstTicket}, true
+			next = l.readIf(l.disk.tryLock(), l.takeSetAside)
 		}
 	}
+	return next
 }
 
-// nextSource says where the next batch comes from: the spool's backlog, then memory, then retries.
-// The caller holds mu.
+// readIf runs take if the caller has got the disk lock, and lets go of that.
+func (l *Ledger) readIf(hasLock bool, take func() *entry) *entry {
+	if !hasLock {
+		return nil
+	}
+	l.watchDisk()
+	defer l.unlockDisk()
+	return take()
+}
+
+// nextSource says where the next batch comes from. The caller holds mu.
 func (l *Ledger) nextSource() source {
+	takesWrites := l.diskStatus.state.takesWrites()
+	isDiskIdle := !l.disk.isHeld()
 	held := l.flight.bytes + l.flight.podBytes
-	if !l.diskless {
+	if takesWrites {
 		held += l.refused.bytes
 	}
+	mayRetry := l.phase == running && takesWrites && isDiskIdle && l.ticketsInFlight() < maxRetryFlight
 	first := l.waiting.first()
 	switch {
 	case l.phase >= leaving, held >= l.shares.Flight:
 		return nowhere
-	case l.backlog:
+	case l.backlog.hasUnread(&l.books.usage):
 		return inBacklog
-	case first == nil && l.mayRetry():
+	case l.backlog.isDue && isDiskIdle:
+		return atBacklogEnd
+	case first == nil && mayRetry && l.retries.sweep(l.clock.Uptime()):
 		return amongSetAside
 	case first == nil:
 		return nowhere
-	case l.cfg.After == 0 && first.state == fresh && !l.diskless:
+	case l.cfg.After == 0 && first.state == fresh && takesWrites:
 		// With spool.after: 0, a batch is saved before it is published.
 		return nowhere
 	default:
@@ -95,24 +141,15 @@ func (l *Ledger) nextSource() source {
 	}
 }
 
-// send puts a batch in flight and gives out its tickets. The caller holds mu.
-func (l *Ledger) send(e *entry) *entry {
-	e.move(onSend)
-	e.firstTicket = l.nextTicket
-	l.nextTicket += Ticket(e.Documents) //nolint:gosec // a count
-	l.flight.push(e)
-	return e
-}
-
 // takeBacklog looks at one more pending batch on disk, and puts it in flight if it is the next to go.
+// The caller holds the disk lock.
 func (l *Ledger) takeBacklog() *entry {
-	l.disk.Lock()
-	defer l.disk.Unlock()
 	l.mu.Lock()
 	// Cleared before the read, so that a batch leaving memory meanwhile sets it again.
-	l.backlog = false
+	l.backlog.isDue = false
+	cursor := l.backlog.cursor
 	l.mu.Unlock()
-	batch, found, isSound := l.read(spool.Pending, l.disk.cursor)
+	batch, found, isSound := l.read(spool.Pending, cursor)
 
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -120,13 +157,13 @@ func (l *Ledger) takeBacklog() *entry {
 		return nil
 	}
 	// As a rule, the backlog ends where memory begins. But an inherited batch can be older than some that have left memory.
-	place := l.waitingIndex(batch.Key)
-	if place >= 0 && (batch.Seq > l.newestEvicted || l.phase >= leaving) {
+	place, isWaiting := l.searchWaiting(batch.Seq)
+	if isWaiting && (batch.Seq > l.backlog.end || l.phase >= leaving) {
 		return nil
 	}
-	l.disk.cursor = batch.Seq
-	l.backlog = true
-	if place >= 0 {
+	l.backlog.cursor = batch.Seq
+	l.backlog.isDue = true
+	if isWaiting {
 		return l.send(l.waiting.remove(place))
 	}
 	next := l.sendSpooled(batch, isSound)
@@ -142,10 +179,7 @@ func (l *Ledger) read(section spool.Section, after uint64) (batch spool.Batch, f
 	if l.disk.store == nil {
 		return batch, false, false
 	}
-	batch, err := l.disk.store.Next(section, after)
-	if err == nil {
-		err = checkRecords(&batch)
-	}
+	batch, err := checked(l.disk.store.Next(section, after))
 	switch {
 	case err == nil:
 		return batch, true, true
@@ -171,35 +205,27 @@ func (l *Ledger) sendSpooled(batch spool.Batch, isSound bool) *entry {
 	return l.send(&entry{Batch: batch, state: saved})
 }
 
-func (l *Ledger) wasHandedOut(key spool.Key) bool {
-	return l.flight.index(key) >= 0 || l.refused.index(key) >= 0 || slices.Contains(l.retired, key)
-}
-
-func compareSeq(e *entry, seq uint64) int { return cmp.Compare(e.Seq, seq) }
-
-// waitingIndex returns a batch's position among the waiting ones, or -1.
-// That queue can be long and is always in order, so the search is binary.
-func (l *Ledger) waitingIndex(key spool.Key) int {
-	i, found := slices.BinarySearchFunc(l.waiting.entries, key.Seq, compareSeq)
-	if !found || key.Section != spool.Pending {
-		return -1
+// checked passes on the result of a read. It fails a batch that does not hold as many records as it says,
+// since ACKs are counted against that number. It also sets the batch's PodBytes.
+func checked(batch spool.Batch, err error) (spool.Batch, error) {
+	if err != nil {
+		return batch, err
 	}
-	return i
-}
-
-// checkRecords checks that a batch holds as many records as it says, since ACKs are counted against that number.
-// It also sets the batch's PodBytes.
-func checkRecords(batch *spool.Batch) error {
 	count := 0
 	for rec, err := range record.All(batch.Records) {
 		if err != nil {
-			return err
+			return batch, err
 		}
 		count++
 		batch.PodBytes += len(rec.Pod)
 	}
 	if count != batch.Documents || count == 0 {
-		return fmt.Errorf("%w: %d documents, not %d", record.ErrMalformed, count, batch.Documents)
+		return batch, fmt.Errorf("%w: %d documents, not %d", record.ErrMalformed, count, batch.Documents)
 	}
-	return nil
+	return batch, nil
+}
+
+// isUnsound reports that one stored batch is damaged, and the file is not.
+func isUnsound(err error) bool {
+	return errors.Is(err, spool.ErrBadBlob) || errors.Is(err, record.ErrMalformed)
 }

@@ -42,16 +42,15 @@ func (l *Ledger) countDropped(cause lossReport, documents int) {
 	l.syncDue.notify()
 }
 
-// countCrowdedOut counts one batch that the full spool dropped. The caller holds mu.
-func (l *Ledger) countCrowdedOut(from spool.Section, documents int) {
-	if from == spool.Pending {
-		l.countDropped(spoolFull, documents)
-	} else {
-		l.countDropped(spoolFullOfRefused, documents)
+// evictedFrom is the cause of a batch that the full spool dropped.
+func evictedFrom(section spool.Section) lossReport {
+	if section == spool.Pending {
+		return spoolFull
 	}
+	return spoolFullOfRefused
 }
 
-// report adds a batch to the next log line about a cause. writeReports logs it later, since logging may block.
+// report adds a batch to the next log line about a cause. logLosses logs it later, since logging may block.
 func (b *books) report(cause lossReport, documents int) {
 	totals := b.unreported[cause]
 	totals.Batches++
@@ -59,40 +58,34 @@ func (b *books) report(cause lossReport, documents int) {
 	b.unreported[cause] = totals
 }
 
-// writeReports logs the unreported losses, at most once in reportInterval unless now is set.
-// The caller holds the disk lock.
-func (l *Ledger) writeReports(now bool) {
-	if !now && l.clock.Uptime() < l.disk.reportAt {
-		return
-	}
+// logLosses logs the unreported losses, at most once in reportInterval unless now is set.
+func (l *Ledger) logLosses(now bool) {
+	var unreported map[lossReport]spool.Totals
 	l.mu.Lock()
-	unreported := maps.Clone(l.books.unreported)
-	clear(l.books.unreported)
+	if len(l.books.unreported) > 0 && (l.lossLines.Allow() || now) {
+		unreported = maps.Clone(l.books.unreported)
+		clear(l.books.unreported)
+	}
 	l.mu.Unlock()
 	for _, cause := range slices.Sorted(maps.Keys(unreported)) {
 		line := fmt.Sprintf(string(cause), unreported[cause].Batches, unreported[cause].Documents)
 		if cause == setAside {
-			line += describeRefusals(l.Refusals()) + ". " + l.refusalAdvice()
+			line += explainRefusals(l.Refusals(), l.cfg.Retry)
 		}
 		l.log.Error(line)
-		l.disk.reportAt = l.clock.Uptime() + reportInterval
 	}
 }
 
-// describeRefusals lists the first refusals for a log line.
+// explainRefusals ends a log line with the first refusals, and what to do about them. retry is spool.retry.
 // Names and reasons come from outside, so they are quoted and cannot pass for more of the log.
-func describeRefusals(refusals []Refusal) string {
+func explainRefusals(refusals []Refusal, retry time.Duration) string {
 	var text strings.Builder
 	for _, refusal := range refusals[:min(len(refusals), refusalsPerReport)] {
 		fmt.Fprintf(&text, "; metric %q: %q", refusal.Name, cmp.Or(refusal.Reason, UnknownReason))
 	}
-	return text.String()
-}
-
-func (l *Ledger) refusalAdvice() string {
-	if l.cfg.Retry == 0 {
-		return "Fix the cause; then stop the Beat, run 'statsdbeat spool requeue' and start it again"
+	if retry == 0 {
+		return text.String() + ". Fix the cause; then stop the Beat, run 'statsdbeat spool requeue' and start it again"
 	}
-	return fmt.Sprintf("Fix the cause: they are tried again after %v, and then less and less often. "+
-		"For a stopped Beat you can also run 'statsdbeat spool requeue' or 'statsdbeat spool discard'", l.cfg.Retry)
+	return text.String() + fmt.Sprintf(". Fix the cause: they are tried again after %v, and then less and less often. "+
+		"For a stopped Beat you can also run 'statsdbeat spool requeue' or 'statsdbeat spool discard'", retry)
 }

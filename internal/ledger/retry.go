@@ -3,6 +3,7 @@ package ledger
 import (
 	"time"
 
+	"github.com/statsdbeat/statsdbeat/internal/backoff"
 	"github.com/statsdbeat/statsdbeat/internal/spool"
 )
 
@@ -13,8 +14,10 @@ const (
 )
 
 // retrySchedule has a timer for each section of the spool, not for each batch, so what is set aside costs no memory.
-// When a section is due, all its batches are tried, and those refused again move to the next.
+// When a section is due, all its batches are tried, and those refused again move to the next. Ledger.mu guards it.
 type retrySchedule struct {
+	// firstWait is spool.retry. It doubles with each further refusal, and 0 is never.
+	firstWait time.Duration
 	// due is the uptime of each section's next retry, by its count of refusals. It is 0 for an empty section.
 	due [spool.MaxRefusals + 1]time.Duration
 	// sweeping is the count of refusals of the section being tried, or 0.
@@ -23,68 +26,48 @@ type retrySchedule struct {
 	cursor uint64
 }
 
-// retryWait is spool.retry, doubled for each further refusal.
-func (l *Ledger) retryWait(refusals int) time.Duration {
-	wait := l.cfg.Retry
-	for ; refusals > 1 && wait < maxRetryWait; refusals-- {
-		wait = min(2*wait, maxRetryWait)
-	}
-	return wait
-}
-
-// scheduleRetries starts the timer of each section that has got batches, and stops those of empty sections.
-// The caller holds mu.
-func (l *Ledger) scheduleRetries() {
-	if l.cfg.Retry <= 0 {
+// schedule starts the timer of each section that has got batches, and stops those of empty sections.
+func (r *retrySchedule) schedule(usage *spool.Usage, now time.Duration) {
+	if r.firstWait <= 0 {
 		return
 	}
+	waits := backoff.Backoff{First: r.firstWait, Max: maxRetryWait}
 	for refusals := 1; refusals <= spool.MaxRefusals; refusals++ {
+		wait := waits.Next()
 		switch {
-		case l.books.usage.ByRefusals[refusals] == 0:
-			l.retries.due[refusals] = 0
-		case l.retries.due[refusals] == 0:
-			l.retries.due[refusals] = l.clock.Uptime() + l.retryWait(refusals)
+		case usage.ByRefusals[refusals] == 0:
+			r.due[refusals] = 0
+		case r.due[refusals] == 0:
+			r.due[refusals] = now + wait
 		}
 	}
 }
 
-// mayRetry reports whether a set-aside batch may be sent now. If no section is being tried,
-// it starts on one that is due, the least refused first. The caller holds mu.
-func (l *Ledger) mayRetry() bool {
-	if l.phase != running || l.diskless {
-		return false
-	}
-	first := l.flight.first()
-	if first != nil && l.nextTicket-first.firstTicket >= maxRetryFlight {
-		return false
-	}
-	for refusals, due := range l.retries.due {
-		if l.retries.sweeping == 0 && due != 0 && due <= l.clock.Uptime() {
-			l.retries.sweeping = refusals
-			l.retries.cursor = 0
+// sweep reports whether a section is being tried. If none is, it starts on one that is due, the least refused first.
+func (r *retrySchedule) sweep(now time.Duration) bool {
+	for refusals, due := range r.due {
+		if r.sweeping == 0 && due != 0 && due <= now {
+			r.sweeping = refusals
+			r.cursor = 0
 		}
 	}
-	return l.retries.sweeping != 0
+	return r.sweeping != 0
 }
 
-// untilRetry returns the time until the next section is due, or longest if that is sooner.
-// It wakes Next if a section is due already. The caller holds mu.
-func (l *Ledger) untilRetry(longest time.Duration) time.Duration {
-	for _, due := range l.retries.due {
-		left := due - l.clock.Uptime()
-		if left > 0 {
-			longest = min(longest, left)
+// untilNext returns the time until the next section is due, or longest if that is sooner. isDue says that one is due already.
+func (r *retrySchedule) untilNext(now, longest time.Duration) (wait time.Duration, isDue bool) {
+	for _, due := range r.due {
+		if due > now {
+			longest = min(longest, due-now)
 		} else if due != 0 {
-			l.publishable.notify()
+			isDue = true
 		}
 	}
-	return longest
+	return longest, isDue
 }
 
-// takeSetAside puts one more batch of the section being tried in flight.
+// takeSetAside puts one more batch of the section being tried in flight. The caller holds the disk lock.
 func (l *Ledger) takeSetAside() *entry {
-	l.disk.Lock()
-	defer l.disk.Unlock()
 	l.mu.Lock()
 	refusals := l.retries.sweeping
 	cursor := l.retries.cursor
@@ -96,7 +79,7 @@ func (l *Ledger) takeSetAside() *entry {
 	if !found {
 		l.retries.sweeping = 0
 		l.retries.due[refusals] = 0
-		l.scheduleRetries()
+		l.retries.schedule(&l.books.usage, l.clock.Uptime())
 		l.syncDue.notify()
 		return nil
 	}

@@ -11,7 +11,7 @@ import (
 	"github.com/statsdbeat/statsdbeat/internal/spool"
 )
 
-// Sealer gathers records into batches. It is safe for concurrent use.
+// Sealer gathers records into batches. It is safe for concurrent use, and never waits for the disk.
 type Sealer struct {
 	limits   config.Batch
 	maxBytes int

@@ -19,7 +19,8 @@ type Counters struct {
 	// GaugeSavesCut counts the saves of gauge values that did not all fit.
 	GaugeSavesCut int64
 	SpoolErrors   int64
-	SpoolFailing  bool
+	// SpoolFailing is set from an error until all is saved again, and while the disk is hung.
+	SpoolFailing bool
 }
 
 // Stats are the ledger's counters and its present state.
@@ -67,9 +68,10 @@ func (l *Ledger) Stats() Stats {
 		Counters:    l.books.Counters,
 		Backlog:     usage.Pending,
 		Aside:       usage.SetAside,
-		MemoryBytes: l.memoryBytes(),
+		MemoryBytes: l.queues.bytes(),
 		FileBytes:   usage.FileBytes,
 	}
+	stats.SpoolFailing = l.diskStatus.state.isFailing() || l.diskStatus.state == diskHung
 	if usage.Pending.Batches > 0 {
 		// A batch that was sealed while the clock was ahead is at least as old as the time it has been the oldest.
 		sinceSealed := l.clock.Now().Sub(SealedAt(usage.OldestPending))

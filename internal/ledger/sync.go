@@ -9,6 +9,13 @@ import (
 	"github.com/statsdbeat/statsdbeat/internal/spool"
 )
 
+// This file keeps the spool in step with memory.
+//
+// Nothing that serves the sockets or the output writes to the disk. Such code changes the queues, and wakes Run.
+// Each round of Run then deletes what is retired, sets aside what was refused, and saves one commit's worth of the batches
+// that are due. It lets go of the disk lock between rounds, so that replay, gauges and drafts get their turn.
+// Since mu is not held during a write, a batch can be ACKed or dropped meanwhile. It is then deleted by the next round.
+
 const (
 	// retireDelay lets the deletes of a draining backlog share a commit.
 	retireDelay = 250 * time.Millisecond
@@ -17,10 +24,11 @@ const (
 	failedTryFactor  = 10
 	maxFailedTryWait = time.Minute
 	// idleInterval is how often a ledger with nothing due checks its file, logs and shrinks.
-	idleInterval = 5 * time.Second
+	idleInterval   = 5 * time.Second
+	shrinkInterval = 30 * time.Second
 )
 
-// Run keeps the spool in step with the ledger until ctx ends.
+// Run keeps the spool in step with the ledger until ctx ends. It waits for the disk: a call that hangs holds it past ctx.
 func (l *Ledger) Run(ctx context.Context) {
 	for ctx.Err() == nil {
 		wait := l.sync(false)
@@ -35,38 +43,41 @@ func (l *Ledger) Run(ctx context.Context) {
 
 // sync makes the writes that are due, or all of them, and says how long until the next.
 func (l *Ledger) sync(everything bool) time.Duration {
-	l.disk.Lock()
-	defer l.disk.Unlock()
-	defer l.writeReports(everything)
+	l.lockDisk()
+	defer l.unlockDisk()
+	defer l.logLosses(everything)
 
-	if !l.disk.wanted {
+	state := l.lastKnownDisk()
+	began := l.clock.Uptime()
+	switch {
+	case state == diskUnused:
 		l.dropRefused()
 		return idleInterval
-	}
-	began := l.clock.Uptime()
-	failedBefore := l.disk.failure != nil
-	if began < l.disk.tryAt && !everything {
+	case state == diskAwaited:
+		return idleInterval
+	case began < l.disk.tryAt && !everything:
 		return l.disk.tryAt - began
 	}
-	if err := l.write(everything); err != nil {
+	if err := l.write(everything, state.needsProbe()); err != nil {
 		l.diskFailed(err)
-		if failedBefore {
+		if state.needsProbe() {
 			// A try can be costly, as a salvage on a full disk is, and is then made less often.
 			took := l.clock.Uptime() - began
 			l.disk.tryAt += min(failedTryFactor*took, maxFailedTryWait)
 		}
-		if l.disk.store != nil {
-			l.shrink() // on a full disk, this may be what makes room
-		}
+		l.shrink() // on a full disk, this may be what frees space
 		return diskTryInterval
 	}
-	l.diskWorks()
+	l.disk.failure = nil
+	l.noteSaved(spool.Pending)
 	l.shrink()
 	return l.untilDue()
 }
 
-// write brings the spool up to date, opening it if needed. The caller holds the disk lock.
-func (l *Ledger) write(everything bool) error {
+// write brings the spool up to date, opening it if needed. After a failure, it writes all that it has,
+// and proves that the disk would take more. The caller holds the disk lock.
+func (l *Ledger) write(everything, hasFailed bool) error {
+	everything = everything || hasFailed
 	if l.disk.store == nil {
 		if err := l.openStore(); err != nil {
 			return err
@@ -78,35 +89,25 @@ func (l *Ledger) write(everything bool) error {
 	if err := l.loadCrashDrafts(); err != nil {
 		return err
 	}
-	isFailing := l.disk.failure != nil
-	if err := l.deleteRetired(everything || isFailing); err != nil {
+	if err := l.deleteRetired(everything); err != nil {
 		return err
 	}
 	if err := l.setAside(); err != nil {
 		return err
 	}
-	if err := l.spillDue(everything || isFailing); err != nil {
-		return err
-	}
-	if isFailing {
-		return l.disk.store.Probe()
-	}
-	return nil
-}
-
-// spillDue saves one commit's worth of batches, or everything. The caller holds the disk lock.
-func (l *Ledger) spillDue(everything bool) error {
-	for {
-		// Each commit frees its batches' memory. Normally Run comes back for the next, so that replay can run in between.
-		wrote, err := l.spill(everything)
-		if err != nil || !wrote {
+	for due := l.dueForSaving(everything); len(due) > 0; due = l.dueForSaving(everything) {
+		if err := l.spill(due); err != nil {
 			return err
 		}
 		if !everything {
-			l.syncDue.notify()
-			return nil
+			l.syncDue.notify() // the next commit is the next round's
+			break
 		}
 	}
+	if hasFailed {
+		return l.disk.store.Probe()
+	}
+	return nil
 }
 
 // deleteRetired deletes the retired batches from the spool, at most once in retireDelay unless now is set.
@@ -133,19 +134,15 @@ func (l *Ledger) deleteRetired(now bool) error {
 	return nil
 }
 
-// spill saves one commit's worth of the batches that are due. The caller holds the disk lock.
-func (l *Ledger) spill(everything bool) (wrote bool, err error) {
-	due := l.dueForSaving(everything)
-	if len(due) == 0 {
-		return false, nil
-	}
+// spill saves batches in one commit, which lets them leave memory. The caller holds the disk lock.
+func (l *Ledger) spill(due []*entry) error {
 	batches := make([]spool.Batch, len(due))
 	for i, e := range due {
 		batches[i] = e.Batch
 	}
 	dropped, err := l.disk.store.Put(batches[0].Section, batches)
 	if err != nil {
-		due = slices.DeleteFunc(due, func(e *entry) bool { return !l.disk.store.Has(e.Key) })
+		due = slices.DeleteFunc(due, func(e *entry) bool { return !l.disk.has(e.Key) })
 	}
 
 	l.mu.Lock()
@@ -163,7 +160,7 @@ func (l *Ledger) spill(everything bool) (wrote bool, err error) {
 	l.noteWrite(dropped)
 	l.boundMemory()
 	l.publishable.notify()
-	return true, err
+	return err
 }
 
 // dueForSaving returns the batches for the next commit: those that have waited for spool.after,
@@ -171,9 +168,8 @@ func (l *Ledger) spill(everything bool) (wrote bool, err error) {
 func (l *Ledger) dueForSaving(everything bool) (due []*entry) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	everything = everything || l.memoryBytes() > l.cfg.MaxMemory
+	everything = everything || l.queues.bytes() > l.cfg.MaxMemory
 	dueBy := l.clock.Uptime() - l.cfg.After
-	l.diskBusySince = l.clock.Uptime()
 	var bytes int64
 	for e := range l.unsaved {
 		isDue := everything || e.sealedAt <= dueBy
@@ -190,58 +186,35 @@ func (l *Ledger) dueForSaving(everything bool) (due []*entry) {
 	return due
 }
 
-// unsaved yields the batches that a crash would lose, oldest first. The caller holds mu.
-func (l *Ledger) unsaved(yield func(*entry) bool) {
-	for _, e := range l.flight.entries {
-		if e.needsSave() && !yield(e) {
-			return
-		}
-	}
-	first, _ := slices.BinarySearchFunc(l.waiting.entries, l.savedBelow, compareSeq)
-	for _, e := range l.waiting.entries[first:] {
-		if e.needsSave() && !yield(e) {
-			return
-		}
-	}
-}
-
-// afterWrite is noteWrite for a caller that holds only the disk lock.
-func (l *Ledger) afterWrite(dropped []spool.Summary) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.noteWrite(dropped)
-}
-
-// noteWrite records the store's usage, and the batches that it dropped to make room. The caller holds both locks.
+// noteWrite records the store's usage, and the batches that it evicted to keep within its size. The caller holds both locks.
 func (l *Ledger) noteWrite(dropped []spool.Summary) {
 	l.books.noteUsage(l.disk.store.Usage(), l.clock.Uptime())
-	l.diskBusySince = l.clock.Uptime()
-	l.scheduleRetries()
-	for _, victim := range dropped {
-		i := l.flight.index(victim.Key)
-		if i >= 0 {
+	l.retries.schedule(&l.books.usage, l.clock.Uptime())
+	for _, evicted := range dropped {
+		if i := l.flight.index(evicted.Key); i >= 0 {
 			l.flight.entries[i].state = crowdedOut
 			continue
 		}
-		if l.wasHandedOut(victim.Key) {
+		if l.wasHandedOut(evicted.Key) {
 			continue
 		}
-		i = l.waitingIndex(victim.Key)
-		if i >= 0 {
+		if i, isWaiting := l.searchWaiting(evicted.Seq); isWaiting && evicted.Section == spool.Pending {
 			l.waiting.remove(i)
 		}
-		l.countCrowdedOut(victim.Section, victim.Documents)
+		l.countDropped(evictedFrom(evicted.Section), evicted.Documents)
 	}
 }
 
 // shrink gives the file's free space back. A failure costs nothing but the space. The caller holds the disk lock.
 func (l *Ledger) shrink() {
-	if l.clock.Uptime() < l.disk.shrinkAt || !l.disk.store.Wasteful() {
+	if l.disk.store == nil || l.clock.Uptime() < l.disk.shrinkAt || !l.disk.store.Wasteful() {
 		return
 	}
 	l.disk.shrinkAt = l.clock.Uptime() + shrinkInterval
 	dropped, err := l.disk.store.Shrink()
-	l.afterWrite(dropped)
+	l.mu.Lock()
+	l.noteWrite(dropped)
+	l.mu.Unlock()
 	if err != nil {
 		l.log.Error(fmt.Sprintf("The spool's free space could not be given back: %v", err))
 	}
@@ -251,7 +224,10 @@ func (l *Ledger) shrink() {
 func (l *Ledger) untilDue() time.Duration {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	wait := l.untilRetry(idleInterval)
+	wait, isRetryDue := l.retries.untilNext(l.clock.Uptime(), idleInterval)
+	if isRetryDue {
+		l.publishable.notify()
+	}
 	if len(l.retired) > 0 {
 		wait = min(wait, l.disk.retireAt-l.clock.Uptime())
 	}

@@ -43,6 +43,6 @@ func (s *Store) copyOpenFile() (err error) {
 	if err != nil {
 		return err
 	}
-	_, err = io.Copy(replacement, io.NewSectionReader(s.file, 0, math.MaxInt64))
+	_, err = io.Copy(replacement, io.NewSectionReader(s.withProgress(s.file), 0, math.MaxInt64))
 	return errors.Join(err, replacement.Sync(), replacement.Close())
 }

@@ -71,7 +71,7 @@ func (s *Store) checkUnchanged() error {
 	}
 	defer file.Close()
 	s.seen = info
-	return verify(file, size)
+	return verify(s.withProgress(file), size)
 }
 
 // catchFaults turns a panic or a memory fault in bbolt into ErrDamaged.

@@ -112,7 +112,7 @@ func (s *Store) inspect() error {
 	if info, err := file.Stat(); err == nil {
 		size = info.Size()
 	}
-	err = verify(file, size)
+	err = verify(s.withProgress(file), size)
 	if errors.Is(err, ErrDamaged) && s.options.ReadOnly {
 		// A newer format can look like damage. A writable Store finds that out as it salvages.
 		_, newer := scan(file, size)

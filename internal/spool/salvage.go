@@ -61,7 +61,7 @@ func (s *Store) salvage() error {
 	switch {
 	case err == nil:
 		defer file.Close()
-		found, err = scan(file, size)
+		found, err = scan(s.withProgress(file), size)
 		if err != nil {
 			return err
 		}

@@ -2,6 +2,7 @@ package spool
 
 import (
 	"errors"
+	"io"
 	"os"
 
 	bolt "go.etcd.io/bbolt"
@@ -27,6 +28,8 @@ type Options struct {
 	ReadOnly bool
 	// OnDamage, if set, is called after each rebuild of a damaged file.
 	OnDamage func(Damage)
+	// OnProgress, if set, is called after each transaction and each direct read of the file. It tells a long call from one that hangs.
+	OnProgress func()
 }
 
 // Store is an open spool file.
@@ -64,8 +67,28 @@ func (s *Store) Close() error {
 	return db.Close()
 }
 
+func (s *Store) progress() {
+	if s.options.OnProgress != nil {
+		s.options.OnProgress()
+	}
+}
+
+// withProgress is for a pass over a whole file.
+func (s *Store) withProgress(file io.ReaderAt) io.ReaderAt { return progressReader{file, s} }
+
+type progressReader struct {
+	file  io.ReaderAt
+	store *Store
+}
+
+func (r progressReader) ReadAt(buffer []byte, offset int64) (int, error) {
+	defer r.store.progress()
+	return r.file.ReadAt(buffer, offset)
+}
+
 // view runs read in a transaction.
 func (s *Store) view(read func(*bolt.Bucket) error) error {
+	defer s.progress()
 	return s.guarded(func() error {
 		return s.db.View(func(tx *bolt.Tx) error { return read(tx.Bucket(bucketName)) })
 	})
@@ -87,6 +110,7 @@ func (s *Store) update(change func(*transaction) error) error {
 // commit makes a change in db and updates the header to match.
 // The transaction that it returns holds the new usage and header.
 func (s *Store) commit(db *bolt.DB, before Usage, change func(*transaction) error) (transaction, error) {
+	defer s.progress()
 	s.header.generation++
 	t := transaction{usage: before, header: s.header}
 	err := db.Update(func(tx *bolt.Tx) error {
