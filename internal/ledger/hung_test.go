@@ -2,6 +2,8 @@ package ledger
 
 import (
 	"context"
+	"errors"
+	"os"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -9,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/statsdbeat/statsdbeat/internal/config"
+	"github.com/statsdbeat/statsdbeat/internal/spool"
 )
 
 // inBubble runs a test in which synctest.Wait tells what is held up. Its ledger has 1 MiB for a slow disk, and no more.
@@ -241,5 +244,42 @@ func TestSavingFirstDoesNotHoldBatchesBackForAHungDisk(t *testing.T) {
 		require.Empty(t, published())
 		b.time.Pass(hungAfter)
 		require.Equal(t, []int{1}, published())
+	})
+}
+
+func TestLongCallThatGetsOnIsNotHung(t *testing.T) {
+	b := start(t, spoolIn(t.TempDir()))
+	b.Add(numberedBatch(1, 1))
+	b.lockDisk()
+	defer b.unlockDisk()
+	for _, step := range []func() error{
+		b.disk.store.Probe,
+		func() error { return b.spill(b.dueForSaving(true)) },
+		func() error { _, err := b.disk.store.List(spool.Pending); return err },
+		// A file that was touched is checked page by page.
+		func() error {
+			return errors.Join(os.Chtimes(b.cfg.Path, time.Time{}, time.Unix(1, 0)), b.disk.store.Check())
+		},
+	} {
+		b.time.Pass(hungAfter - 1)
+		require.NoError(t, step())
+	}
+	b.time.Pass(hungAfter - 1)
+	require.NotContains(t, b.log.text.String(), "has not answered")
+	b.time.Pass(1)
+	require.Contains(t, b.log.text.String(), "has not answered")
+}
+
+func TestPredecessorKeepsWhatAHungDiskHasNotSaved(t *testing.T) {
+	inBubble(t, nil, func(t *testing.T, b bench) {
+		b.beginWrite(t)
+		b.time.Pass(hungAfter)
+		ctx, cancel := context.WithCancel(t.Context())
+		var err error
+		inherited := call(func() { err = b.Inherit(ctx, []spool.Batch{numberedBatch(1, 1)}, func() {}) })
+		require.False(t, inherited())
+		cancel()
+		require.True(t, inherited())
+		require.ErrorIs(t, err, context.Canceled)
 	})
 }
