@@ -48,7 +48,7 @@ type run struct {
 	podsListed chan struct{}
 
 	// seat is the lock on path.data. It is nil with handover off.
-	seat *handover.Seat
+	seat *handover.DataLock
 	// endpoint is nil if libbeat serves HTTP itself, or nothing does.
 	endpoint *endpoint
 	// receiving is set while the sockets are read, and isInheriting while a predecessor has batches to pass on.

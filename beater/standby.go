@@ -104,7 +104,7 @@ func (s *statsdbeat) tryRun(r *run, candidate *handover.Candidate, left *ledger.
 }
 
 // claim locks path.data, or finds the Beat that has it. Under --await-predecessor it outwaits one that cannot hand over.
-func (s *statsdbeat) claim(candidate *handover.Candidate) (*handover.Seat, *handover.Predecessor, error) {
+func (s *statsdbeat) claim(candidate *handover.Candidate) (*handover.DataLock, *handover.Predecessor, error) {
 	for {
 		seat, predecessor, err := candidate.Claim(s.stopped)
 		cannotHandOver := errors.Is(err, handover.ErrLocked) || errors.Is(err, handover.ErrSilent)

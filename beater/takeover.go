@@ -172,7 +172,7 @@ func (t *takeover) inherit(ctx context.Context) {
 		t.settle()
 	})
 	documents := 0
-	err := t.predecessor.Finish(ctx, handover.Heir{
+	err := t.predecessor.Finish(ctx, handover.BacklogReceiver{
 		Released: func(notice ledger.Notice) {
 			t.ledger.Expect(notice)
 			t.takeSpool()

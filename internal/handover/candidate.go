@@ -72,13 +72,13 @@ func (c *Candidate) StandBy(successor *Successor, isComplete bool) {
 
 // Claim locks the path.data. If another Beat holds it, Claim asks for a handover and returns that Beat too.
 // The predecessor is nil otherwise. A standby waits for either as long as it takes, and so does a Beat that is held back.
-func (c *Candidate) Claim(ctx context.Context) (*Seat, *Predecessor, error) {
+func (c *Candidate) Claim(ctx context.Context) (*DataLock, *Predecessor, error) {
 	for began := time.Now(); ctx.Err() == nil; time.Sleep(claimPoll) {
-		seat := &Seat{dir: c.dir, instance: c.me.Instance}
-		isTaken, err := seat.tryTake()
+		lock := &DataLock{dir: c.dir, instance: c.me.Instance}
+		isTaken, err := lock.tryTake()
 		if err != nil || isTaken {
 			c.hangUp()
-			return seat, nil, err
+			return lock, nil, err
 		}
 
 		if !c.hasChecked {
@@ -88,10 +88,10 @@ func (c *Candidate) Claim(ctx context.Context) (*Seat, *Predecessor, error) {
 			began = time.Now()
 			continue
 		}
-		predecessor, err := c.ask(ctx, seat)
+		predecessor, err := c.ask(ctx, lock)
 		switch {
 		case err == nil:
-			return seat, predecessor, nil
+			return lock, predecessor, nil
 		case c.me.IsStandby:
 		case errors.Is(err, errHeld):
 			began = time.Now()
@@ -116,16 +116,16 @@ func (c *Candidate) hangUp() {
 	}
 }
 
-// ask waits for the serving Beat's offer, and puts the lock and the control socket from it in seat.
-func (c *Candidate) ask(ctx context.Context, seat *Seat) (*Predecessor, error) {
+// ask waits for the serving Beat's offer, and puts the lock and the handover socket from it in lock.
+func (c *Candidate) ask(ctx context.Context, lock *DataLock) (*Predecessor, error) {
 	c.me.IsRefused = c.isRefused()
 	if c.me.IsRefused && time.Now().Before(c.oldUntil) {
 		return nil, errHeld
 	}
-	if err := c.connect(seat); err != nil {
+	if err := c.connect(lock); err != nil {
 		return nil, err
 	}
-	p := &Predecessor{channel: c.waiting, seat: seat}
+	p := &Predecessor{channel: c.waiting, lock: lock}
 	c.waiting = nil
 	stopWatching := context.AfterFunc(ctx, p.Close)
 	err := c.awaitOffer(p)
@@ -138,23 +138,23 @@ func (c *Candidate) ask(ctx context.Context, seat *Seat) (*Predecessor, error) {
 		c.oldUntil = time.Now().Add(oldPoll)
 		err = errHeld
 	}
-	if err == nil && (seat.lock == nil || seat.control == nil) {
+	if err == nil && (lock.file == nil || lock.socket == nil) {
 		err = errors.New("its offer is incomplete")
 	}
 	if err != nil {
 		p.Close()
 		p.Sockets.Close()
-		seat.Leave()
+		lock.Leave()
 		return nil, err
 	}
 	return p, nil
 }
 
-func (c *Candidate) connect(seat *Seat) error {
+func (c *Candidate) connect(lock *DataLock) error {
 	if c.waiting != nil {
 		return nil
 	}
-	conn, err := seat.dial()
+	conn, err := lock.dial()
 	switch {
 	case errors.Is(err, syscall.ECONNREFUSED):
 		return ErrGone
@@ -203,14 +203,14 @@ func (c *Candidate) awaitOffer(p *Predecessor) error {
 	}
 }
 
-// dial connects to the control socket of the Beat that has the seat.
-func (s *Seat) dial() (conn *net.UnixConn, err error) {
+// dial connects to the handover socket of the Beat that has the lock.
+func (l *DataLock) dial() (conn *net.UnixConn, err error) {
 	connect := func(address *net.UnixAddr) (err error) {
 		conn, err = net.DialUnix(address.Net, nil, address)
 		return err
 	}
-	err = s.atControl(connect)
-	if err != nil && connect(s.abstractControl()) == nil {
+	err = l.atSocket(connect)
+	if err != nil && connect(l.abstractSocket()) == nil {
 		return conn, nil
 	}
 	return conn, err

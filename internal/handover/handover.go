@@ -28,8 +28,8 @@
 // The Beats may be of different releases, so a kind of message keeps its meaning, and unknown kinds are ignored.
 // Version 0.2.0 sends no Hello, nothing with its Offer, and nothing after Released.
 //
-// A [Seat] owns the file lock on path.data and the control socket. Seat.mu guards its standbys, and no other
-// lock is taken under it. Only one goroutine at a time may use a Seat, a [Predecessor] or a [Successor].
+// A [DataLock] owns the file lock on path.data and the handover socket. DataLock.mu guards its standbys, and no other
+// lock is taken under it. Only one goroutine at a time may use a DataLock, a [Predecessor] or a [Successor].
 package handover
 
 import (
@@ -50,7 +50,7 @@ const (
 	kindStandBy    kind = 'W'
 	kindHeld       kind = 'P'
 	kindLock       kind = 'L'
-	kindControl    kind = 'K'
+	kindListener   kind = 'K'
 	kindSocket     kind = 'S'
 	kindHTTP       kind = 'H'
 	kindOffered    kind = 'O'

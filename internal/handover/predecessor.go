@@ -17,7 +17,7 @@ import (
 // Once a method has returned [ErrGone], all that it has offered is free to use.
 type Predecessor struct {
 	*channel
-	seat    *Seat
+	lock    *DataLock
 	offer   offer
 	Sockets Sockets
 	// IsOld is set for version 0.2.0, which passes batches on only through its own spool, and does not say which that is.
@@ -45,14 +45,14 @@ func (p *Predecessor) takeOffered(m message) {
 	switch {
 	case m.file == nil:
 	case m.kind == kindLock:
-		p.seat.lock = m.file
+		p.lock.file = m.file
 	case m.kind == kindSocket:
 		p.Sockets.Lines = append(p.Sockets.Lines, m.file)
 	case m.kind == kindHTTP:
 		p.Sockets.HTTP = append(p.Sockets.HTTP, m.file)
-	case m.kind == kindControl:
-		control, _ := net.FileListener(m.file) // ask notices if this fails
-		p.seat.control, _ = control.(*net.UnixListener)
+	case m.kind == kindListener:
+		socket, _ := net.FileListener(m.file) // ask notices if this fails
+		p.lock.socket, _ = socket.(*net.UnixListener)
 		m.discard() // the listener has its own copy
 	default:
 		m.discard()
@@ -96,8 +96,8 @@ func (p *Predecessor) Receive(state Receiver) (incomplete, err error) {
 	return incomplete, nil
 }
 
-// Heir holds the callbacks for what a predecessor sends after the commit.
-type Heir struct {
+// BacklogReceiver holds the callbacks for what a predecessor sends after the commit.
+type BacklogReceiver struct {
 	// Released is called when the spool is free.
 	Released func(ledger.Notice)
 	// Batches returns once it has taken a group.
@@ -107,12 +107,12 @@ type Heir struct {
 }
 
 // Finish takes the rest of a committed handover, until the predecessor is done or has gone, or ctx ends.
-// The predecessor then becomes a standby of the seat, or its connection is closed.
-func (p *Predecessor) Finish(ctx context.Context, heir Heir) error {
+// The predecessor then becomes a standby of this Beat, or its connection is closed.
+func (p *Predecessor) Finish(ctx context.Context, backlog BacklogReceiver) error {
 	stopWatching := context.AfterFunc(ctx, p.Close)
-	last, err := p.receiveRest(heir)
+	last, err := p.receiveRest(backlog)
 	if stopWatching() && last.StandsBy {
-		p.seat.keepStandby(p.channel)
+		p.lock.keepStandby(p.channel)
 	} else {
 		p.Close()
 	}
@@ -120,15 +120,15 @@ func (p *Predecessor) Finish(ctx context.Context, heir Heir) error {
 }
 
 // Replace notes whom this Beat has replaced. It follows the commit.
-func (p *Predecessor) Replace() { p.seat.setReplaced(p.offer.Replaced) }
+func (p *Predecessor) Replace() { p.lock.setReplaced(p.offer.Replaced) }
 
-func (p *Predecessor) receiveRest(heir Heir) (done, error) {
+func (p *Predecessor) receiveRest(backlog BacklogReceiver) (done, error) {
 	var group []spool.Batch
 	for {
 		m, err := p.receive(diskWait)
 		switch {
 		case errors.Is(err, ErrSilent):
-			heir.Silent()
+			backlog.Silent()
 			continue
 		case err != nil:
 			return done{}, err
@@ -138,7 +138,7 @@ func (p *Predecessor) receiveRest(heir Heir) (done, error) {
 		case kindReleased:
 			var notice ledger.Notice
 			notice, err = bodyOf[ledger.Notice](m)
-			heir.Released(notice)
+			backlog.Released(notice)
 			if p.IsOld {
 				return done{}, nil
 			}
@@ -147,7 +147,7 @@ func (p *Predecessor) receiveRest(heir Heir) (done, error) {
 			batch, err = batchOf(m)
 			group = append(group, batch)
 		case kindGroupEnd:
-			err = heir.Batches(group)
+			err = backlog.Batches(group)
 			if err == nil {
 				err = p.send(message{kind: kindTaken})
 			}

@@ -31,52 +31,52 @@ const (
 
 // holdBack keeps a refused successor waiting while this Beat delivers. It reports whether the successor is then to get an offer.
 // Meanwhile the successor is the last choice among the standbys, so that a stop loses no line.
-func (s *Seat) holdBack(ctx context.Context, successor *Successor) (mayTakeOver bool) {
+func (l *DataLock) holdBack(ctx context.Context, successor *Successor) (mayTakeOver bool) {
 	// A check that was cut short says nothing. The wait below then ends at once.
-	if s.delivery(ctx) != Delivering && ctx.Err() == nil {
+	if l.delivery(ctx) != Delivering && ctx.Err() == nil {
 		return true
 	}
-	held := &Successor{channel: successor.channel, seat: s, isStandby: true, isHeld: true}
-	if !s.addStandby(held) {
+	held := &Successor{channel: successor.channel, lock: l, isStandby: true, isHeld: true}
+	if !l.addStandby(held) {
 		return false
 	}
-	s.log.Warn("A new Beat asks to take over, but its output refuses it. This Beat goes on until that is fixed")
+	l.log.Warn("A new Beat asks to take over, but its output refuses it. This Beat goes on until that is fixed")
 	ticker := time.NewTicker(deliveryPoll)
 	defer ticker.Stop()
 	for {
 		select {
 		case <-ctx.Done():
 			// It asks again, of whichever Beat listens now.
-			if s.removeStandby(held) {
+			if l.removeStandby(held) {
 				held.Close()
 			}
 			return false
 		case <-ticker.C:
 		}
-		if !s.isStillWaiting(held) {
+		if !l.isStillWaiting(held) {
 			return false
 		}
 		// An outage changes nothing: after it this Beat delivers again, and the successor would not.
-		if s.delivery(ctx) == Refused {
-			return s.removeStandby(held)
+		if l.delivery(ctx) == Refused {
+			return l.removeStandby(held)
 		}
 	}
 }
 
-func (s *Seat) isStillWaiting(held *Successor) bool {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.dropGoneStandbys()
-	return slices.Contains(s.standbys, held)
+func (l *DataLock) isStillWaiting(held *Successor) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.dropGoneStandbys()
+	return slices.Contains(l.standbys, held)
 }
 
 // removeStandby is false if the standby has gone, or has been taken for a handover.
-func (s *Seat) removeStandby(standby *Successor) bool {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	at := slices.Index(s.standbys, standby)
+func (l *DataLock) removeStandby(standby *Successor) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	at := slices.Index(l.standbys, standby)
 	if at >= 0 {
-		s.standbys = slices.Delete(s.standbys, at, at+1)
+		l.standbys = slices.Delete(l.standbys, at, at+1)
 	}
 	return at >= 0
 }

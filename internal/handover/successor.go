@@ -15,7 +15,7 @@ import (
 // Successor is a Beat that asks to take over, or a standby.
 type Successor struct {
 	*channel
-	seat      *Seat
+	lock      *DataLock
 	isStandby bool
 	// isHeld is set for a standby that has never served, and waits because its output refuses it.
 	isHeld bool
@@ -23,14 +23,14 @@ type Successor struct {
 	Capacity ledger.Capacity
 }
 
-// Offer sends the seat and the sockets, and waits until the successor is ready for them. spoolPath is empty if no spool is used.
+// Offer sends the lock, the handover socket and the sockets, and waits until the successor is ready for them. spoolPath is empty if no spool is used.
 func (s *Successor) Offer(sockets Sockets, spoolPath string) error {
-	control, err := listener.Duplicate(s.seat.control)
+	socket, err := listener.Duplicate(s.lock.socket)
 	if err != nil {
 		return err
 	}
-	defer control.Close()
-	messages := []message{{kind: kindControl, file: control}, {kind: kindLock, file: s.seat.lock}}
+	defer socket.Close()
+	messages := []message{{kind: kindListener, file: socket}, {kind: kindLock, file: s.lock.file}}
 	for _, file := range sockets.Lines {
 		messages = append(messages, message{kind: kindSocket, file: file})
 	}
@@ -53,13 +53,13 @@ func (s *Successor) Offer(sockets Sockets, spoolPath string) error {
 }
 
 func (s *Successor) terms(spoolPath string) offer {
-	terms := offer{Replaced: slices.Clone(s.seat.replaced)}
+	terms := offer{Replaced: slices.Clone(s.lock.replaced)}
 	if spoolPath != "" {
 		terms.Spool = identify(spoolPath)
 	}
 	// A Beat that gives the sockets back as it stops is not replaced. After its restart it takes over again.
 	if !s.isStandby {
-		terms.Replaced = append(terms.Replaced, s.seat.instance)
+		terms.Replaced = append(terms.Replaced, s.lock.instance)
 	}
 	return terms
 }
