@@ -98,6 +98,7 @@ func (s *statsdbeat) Run(b *beat.Beat) error {
 		return s.runWithHandover(r)
 	}
 	defer r.end()
+	r.watchLibbeatsEndpoint()
 	if err := r.start(); err != nil {
 		return err
 	}

@@ -40,13 +40,13 @@ func (r *run) serveUntilSucceeded(candidate *handover.Candidate) (*ledger.Leftov
 	}
 	r.seat.StopOffering()
 	defer r.seat.Vacate()
-	defer func() { r.endpoint.close() }()
+	defer func() { r.endpoint.Close() }()
 	return nil, r.stop()
 }
 
 // handOver gives the sockets and the open state to a successor. If that fails, this Beat goes on as before.
 func (r *run) handOver(successor *handover.Successor) bool {
-	offer := handover.Sockets{HTTP: r.endpoint.files()}
+	offer := handover.Sockets{HTTP: r.endpoint.Files()}
 	defer func() { offer.Close() }()
 	var err error
 	offer.Lines, err = r.sockets.Load().Files()
@@ -113,7 +113,7 @@ func (r *run) leave(successor *handover.Successor, isStopping bool) (left *ledge
 	r.receiving.Store(false)
 	r.stopInheriting()
 	r.seat.Leave()
-	r.endpoint.leaveToSuccessor()
+	r.endpoint.LeaveToSuccessor()
 	r.ledger.BeginStop()
 	if successor.Capacity.TakesBatches() {
 		r.ledger.KeepAll()

@@ -9,7 +9,7 @@ import (
 
 // restoreLostFiles binds unix sockets again whose files were deleted, as a clean-up of /run does.
 func (r *run) restoreLostFiles() {
-	r.restoreHTTPFile()
+	r.endpoint.RestoreLostFile()
 	if r.seat != nil {
 		r.seat.RestoreLostFiles()
 	}

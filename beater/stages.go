@@ -5,6 +5,7 @@ import (
 	"sync/atomic"
 
 	"github.com/statsdbeat/statsdbeat/internal/aggregate"
+	"github.com/statsdbeat/statsdbeat/internal/endpoint"
 	"github.com/statsdbeat/statsdbeat/internal/forward"
 	"github.com/statsdbeat/statsdbeat/internal/handover"
 	"github.com/statsdbeat/statsdbeat/internal/ledger"
@@ -49,8 +50,8 @@ type run struct {
 
 	// seat is the lock on path.data. It is nil with handover off.
 	seat *handover.DataLock
-	// endpoint is nil if libbeat serves HTTP itself, or nothing does.
-	endpoint *endpoint
+	// endpoint is nil if libbeat serves HTTP on a port itself, or nothing does.
+	endpoint *endpoint.Endpoint
 	// receiving is set while the sockets are read, and isInheriting while a predecessor has batches to pass on.
 	receiving, isInheriting atomic.Bool
 	hasHandedOver           bool
@@ -104,7 +105,7 @@ func (s *statsdbeat) newRun() (*run, error) {
 
 // end frees what outlasts the ledger. That must be closed by now: the disconnect ACKs events that it never delivered.
 func (r *run) end() {
-	r.endpoint.close()
+	r.endpoint.Close()
 	r.stopReporter()
 	r.pipeline.Disconnect()
 	r.forwarder.Stop()

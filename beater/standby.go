@@ -98,7 +98,7 @@ func (s *statsdbeat) tryRun(r *run, candidate *handover.Candidate, left *ledger.
 	if err := r.openEndpoint(nil); err != nil {
 		return nil, err
 	}
-	r.endpoint.serve()
+	r.endpoint.Serve()
 	r.ledger.TakeBack(left, false)
 	return r, r.start()
 }

@@ -135,7 +135,7 @@ func (t *takeover) serveAll() {
 	for _, connection := range t.connections {
 		t.sockets.Resume(connection)
 	}
-	t.endpoint.serve()
+	t.endpoint.Serve()
 	t.receiving.Store(true)
 	t.startTimers()
 }

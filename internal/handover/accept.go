@@ -2,14 +2,15 @@ package handover
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net"
 	"slices"
 	"time"
 
-	"golang.org/x/time/rate"
-
 	"github.com/statsdbeat/statsdbeat/internal/listener"
+	"github.com/statsdbeat/statsdbeat/internal/socketfile"
+	"github.com/statsdbeat/statsdbeat/internal/throttle"
 )
 
 // helloWait is how long a Beat may take to say who it is. One that is merely slow connects again.
@@ -28,22 +29,12 @@ func (l *DataLock) Successors(log listener.Logger, delivery func(context.Context
 func (l *DataLock) startAccepting() {
 	ctx, cancel := context.WithCancel(context.Background())
 	l.stopAccepting = cancel
-	socket := l.socket
-	olderLog := &rate.Sometimes{Interval: time.Minute}
-	go func() {
-		for ctx.Err() == nil {
-			conn, err := socket.AcceptUnix()
-			if err != nil {
-				time.Sleep(claimPoll)
-				continue
-			}
-			go l.greet(ctx, conn, olderLog)
-		}
-	}()
+	olderLog := &throttle.Throttle{Interval: time.Minute}
+	go socketfile.AcceptAll(l.socket, func(conn *net.UnixConn) { go l.greet(ctx, conn, olderLog) })
 }
 
 // greet finds out whether a Beat is a successor, a standby or neither.
-func (l *DataLock) greet(ctx context.Context, conn *net.UnixConn, olderLog *rate.Sometimes) {
+func (l *DataLock) greet(ctx context.Context, conn *net.UnixConn, olderLog *throttle.Throttle) {
 	successor := &Successor{channel: newChannel(conn), lock: l}
 	if err := checkPeer(conn); err != nil {
 		l.log.Warn(fmt.Sprintf("Refused a handover: %v", err))
@@ -52,11 +43,9 @@ func (l *DataLock) greet(ctx context.Context, conn *net.UnixConn, olderLog *rate
 		return
 	}
 	m, err := successor.await(kindHello, helloWait, nil)
-	if err == ErrSilent { //nolint:errorlint // never wrapped
+	if errors.Is(err, ErrSilent) && olderLog.Allow() {
 		// Version 0.2.0 takes the closed connection for a Beat that is stopping, and waits for the lock.
-		olderLog.Do(func() {
-			l.log.Warn("Refused a handover to a Beat of version 0.2.0, which cannot take all that this one holds. To go back to it, stop this Beat")
-		})
+		l.log.Warn("Refused a handover to a Beat of version 0.2.0, which cannot take all that this one holds. To go back to it, stop this Beat")
 	}
 	var who hello
 	if err == nil {

@@ -5,11 +5,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
 	"os"
 	"path/filepath"
 	"syscall"
 	"time"
+
+	"github.com/statsdbeat/statsdbeat/internal/backoff"
+	"github.com/statsdbeat/statsdbeat/internal/clock"
 )
 
 const (
@@ -73,8 +75,9 @@ func (c *Candidate) StandBy(successor *Successor, isComplete bool) {
 // Claim locks the path.data. If another Beat holds it, Claim asks for a handover and returns that Beat too.
 // The predecessor is nil otherwise. A standby waits for either as long as it takes, and so does a Beat that is held back.
 func (c *Candidate) Claim(ctx context.Context) (*DataLock, *Predecessor, error) {
-	for began := time.Now(); ctx.Err() == nil; time.Sleep(claimPoll) {
-		lock := &DataLock{dir: c.dir, instance: c.me.Instance}
+	pauses := backoff.Backoff{First: claimPoll, Max: claimPoll}
+	for began := time.Now(); ctx.Err() == nil; pauses.Wait(ctx, clock.System{}) {
+		lock := newDataLock(c.dir, c.me.Instance)
 		isTaken, err := lock.tryTake()
 		if err != nil || isTaken {
 			c.hangUp()
@@ -201,17 +204,4 @@ func (c *Candidate) awaitOffer(p *Predecessor) error {
 			p.takeOffered(m)
 		}
 	}
-}
-
-// dial connects to the handover socket of the Beat that has the lock.
-func (l *DataLock) dial() (conn *net.UnixConn, err error) {
-	connect := func(address *net.UnixAddr) (err error) {
-		conn, err = net.DialUnix(address.Net, nil, address)
-		return err
-	}
-	err = l.atSocket(connect)
-	if err != nil && connect(l.abstractSocket()) == nil {
-		return conn, nil
-	}
-	return conn, err
 }

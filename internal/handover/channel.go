@@ -2,9 +2,12 @@ package handover
 
 import (
 	"errors"
+	"fmt"
 	"net"
 	"os"
 	"time"
+
+	"github.com/statsdbeat/statsdbeat/internal/socketfile"
 )
 
 const (
@@ -32,6 +35,15 @@ type channel struct {
 
 func newChannel(conn *net.UnixConn) *channel {
 	return &channel{conn: conn, packet: make([]byte, 1+packetBytes)}
+}
+
+// checkPeer refuses any other user, root too.
+func checkPeer(conn *net.UnixConn) error {
+	peer, err := socketfile.PeerOf(conn)
+	if err == nil && peer.User != os.Geteuid() {
+		err = fmt.Errorf("only its own user may: the other side is user %d, and this one is %d", peer.User, os.Geteuid())
+	}
+	return err
 }
 
 // explain turns an error of the socket into ErrSilent or ErrGone.

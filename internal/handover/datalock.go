@@ -10,10 +10,10 @@ import (
 	"slices"
 	"strings"
 	"sync"
-
-	"github.com/cespare/xxhash/v2"
+	"syscall"
 
 	"github.com/statsdbeat/statsdbeat/internal/listener"
+	"github.com/statsdbeat/statsdbeat/internal/socketfile"
 )
 
 const (
@@ -26,10 +26,11 @@ const (
 
 // DataLock is the right to use a path.data: its lock, and the socket on which a successor asks for it.
 type DataLock struct {
-	dir      string
-	instance string
-	file     *os.File
-	socket   *net.UnixListener
+	dir        string
+	instance   string
+	file       *os.File
+	socket     *net.UnixListener
+	socketFile *socketfile.File
 	// replaced lists the instances that have handed over. It does not change once successors are awaited.
 	replaced []string
 
@@ -45,6 +46,11 @@ type DataLock struct {
 	hasLeft  bool
 }
 
+func newDataLock(dir, instance string) *DataLock {
+	file := &socketfile.File{Network: "unixpacket", Path: filepath.Join(dir, socketName), Mode: 0o600, MayBeLong: true}
+	return &DataLock{dir: dir, instance: instance, socketFile: file}
+}
+
 // tryTake locks path.data and opens the handover socket, unless another Beat has the lock.
 func (l *DataLock) tryTake() (isTaken bool, err error) {
 	l.file, err = l.tryLock()
@@ -54,6 +60,7 @@ func (l *DataLock) tryTake() (isTaken bool, err error) {
 	if l.file == nil {
 		return false, nil
 	}
+	_ = os.Remove(l.socketFile.Path) // the lock makes the path ours, and binding says if something is still in the way
 	l.socket, err = l.listen()
 	if err != nil {
 		l.Leave()
@@ -91,49 +98,47 @@ func (l *DataLock) setReplaced(instances []string) {
 	}
 }
 
-// atSocket calls use with a short name for the handover socket, since path.data may be too long for one.
-func (l *DataLock) atSocket(use func(*net.UnixAddr) error) error {
-	dir, err := os.Open(l.dir)
-	if err != nil {
-		return err
-	}
-	defer dir.Close()
-	return use(&net.UnixAddr{Net: "unixpacket", Name: fmt.Sprintf("/proc/self/fd/%d/%s", dir.Fd(), socketName)})
-}
-
-// abstractSocket is the handover socket where the disk takes no file. It reaches only Beats in the same network namespace.
-func (l *DataLock) abstractSocket() *net.UnixAddr {
-	place := xxhash.Sum64String(identify(filepath.Join(l.dir, socketName)))
-	return &net.UnixAddr{Net: "unixpacket", Name: fmt.Sprintf("@statsdbeat-handover-%x", place)}
+// abstractName is the handover socket's where the disk takes no file.
+func (l *DataLock) abstractName() string {
+	return socketfile.AbstractName("handover", socketfile.Identify(l.socketFile.Path))
 }
 
 // listen opens a handover socket.
-func (l *DataLock) listen() (socket *net.UnixListener, err error) {
-	path := filepath.Join(l.dir, socketName)
-	_ = os.Remove(path) // a crash leaves it, and binding says if it is still in the way
-	err = l.atSocket(func(address *net.UnixAddr) (err error) {
-		socket, err = net.ListenUnix(address.Net, address)
-		if err != nil {
-			return err
-		}
-		socket.SetUnlinkOnClose(false)
-		_ = os.Chmod(path, 0o600) // each peer's user is checked too
-		return nil
-	})
-	if isDiskFault(err) {
-		address := l.abstractSocket()
-		socket, err = net.ListenUnix(address.Net, address)
+func (l *DataLock) listen() (*net.UnixListener, error) {
+	socket, err := l.socketFile.Listen()
+	if isDiskFault(err) && !errors.Is(err, syscall.EADDRINUSE) {
+		socket, err = (&socketfile.File{Network: l.socketFile.Network, Path: l.abstractName()}).Listen()
 	}
 	if err != nil {
-		return nil, fmt.Errorf("cannot listen on %s: %w", path, err)
+		return nil, fmt.Errorf("cannot listen on %s: %w", l.socketFile.Path, err)
 	}
 	return socket, nil
+}
+
+// dial connects to the handover socket of the Beat that has the lock.
+func (l *DataLock) dial() (*net.UnixConn, error) {
+	conn, err := socketfile.Dial(l.socketFile.Network, l.socketFile.Path)
+	if err == nil {
+		return conn, nil
+	}
+	if conn, abstractErr := socketfile.Dial(l.socketFile.Network, l.abstractName()); abstractErr == nil {
+		return conn, nil
+	}
+	return nil, err
+}
+
+// inheritSocket takes a predecessor's handover socket, and closes file. If that fails, there is no socket.
+func (l *DataLock) inheritSocket(file *os.File) {
+	defer file.Close()
+	socket, _ := net.FileListener(file)
+	l.socket, _ = socket.(*net.UnixListener)
+	l.socketFile.Adopt()
 }
 
 // RestoreLostFiles makes the lock file and the handover socket again if they were deleted. Successors must be awaited.
 func (l *DataLock) RestoreLostFiles() {
 	lockPath := filepath.Join(l.dir, lockName)
-	if isMissing(lockPath) {
+	if _, err := os.Lstat(lockPath); errors.Is(err, os.ErrNotExist) {
 		lock, _ := tryLock(lockPath, os.O_CREATE|os.O_RDONLY) // the next call tries again
 		if lock != nil {
 			_ = l.file.Close()
@@ -141,24 +146,18 @@ func (l *DataLock) RestoreLostFiles() {
 		}
 	}
 
-	socketPath := filepath.Join(l.dir, socketName)
-	isAbstract := strings.HasPrefix(l.socket.Addr().String(), "@")
-	if isAbstract || !isMissing(socketPath) {
+	if socketfile.IsAbstract(l.socket.Addr().String()) {
 		return
 	}
-	socket, err := l.listen()
-	if err != nil {
-		return
-	}
-	l.log.Warn(fmt.Sprintf("The socket file %s was deleted, and is bound again", socketPath))
-	l.StopOffering()
-	l.socket = socket
-	l.startAccepting()
-}
-
-func isMissing(path string) bool {
-	_, err := os.Lstat(path)
-	return errors.Is(err, os.ErrNotExist)
+	l.socketFile.Restore(l.log, func() error {
+		socket, err := l.listen()
+		if err == nil {
+			l.StopOffering()
+			l.socket = socket
+			l.startAccepting()
+		}
+		return err
+	})
 }
 
 // StopOffering closes the handover socket, before a stop. A new Beat then waits for the lock.
@@ -189,6 +188,6 @@ func (l *DataLock) Leave() {
 
 // Vacate is Leave for a Beat with no successor. It also removes the handover socket's file.
 func (l *DataLock) Vacate() {
-	_ = os.Remove(filepath.Join(l.dir, socketName))
+	l.socketFile.Remove()
 	l.Leave()
 }

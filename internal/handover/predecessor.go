@@ -5,11 +5,11 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"net"
 	"time"
 
 	"github.com/statsdbeat/statsdbeat/internal/ledger"
 	"github.com/statsdbeat/statsdbeat/internal/listener"
+	"github.com/statsdbeat/statsdbeat/internal/socketfile"
 	"github.com/statsdbeat/statsdbeat/internal/spool"
 )
 
@@ -29,7 +29,7 @@ func (p *Predecessor) HasSpool(path string) bool {
 	if p.IsOld {
 		return spool.IsHeld(path)
 	}
-	return p.offer.Spool == identify(path)
+	return p.offer.Spool == socketfile.Identify(path)
 }
 
 // Abandon ends a handover that this Beat does not go through with. The Predecessor may be nil.
@@ -51,9 +51,7 @@ func (p *Predecessor) takeOffered(m message) {
 	case m.kind == kindHTTP:
 		p.Sockets.HTTP = append(p.Sockets.HTTP, m.file)
 	case m.kind == kindListener:
-		socket, _ := net.FileListener(m.file) // ask notices if this fails
-		p.lock.socket, _ = socket.(*net.UnixListener)
-		m.discard() // the listener has its own copy
+		p.lock.inheritSocket(m.file)
 	default:
 		m.discard()
 	}

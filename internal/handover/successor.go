@@ -9,6 +9,7 @@ import (
 
 	"github.com/statsdbeat/statsdbeat/internal/ledger"
 	"github.com/statsdbeat/statsdbeat/internal/listener"
+	"github.com/statsdbeat/statsdbeat/internal/socketfile"
 	"github.com/statsdbeat/statsdbeat/internal/spool"
 )
 
@@ -55,7 +56,7 @@ func (s *Successor) Offer(sockets Sockets, spoolPath string) error {
 func (s *Successor) terms(spoolPath string) offer {
 	terms := offer{Replaced: slices.Clone(s.lock.replaced)}
 	if spoolPath != "" {
-		terms.Spool = identify(spoolPath)
+		terms.Spool = socketfile.Identify(spoolPath)
 	}
 	// A Beat that gives the sockets back as it stops is not replaced. After its restart it takes over again.
 	if !s.isStandby {
@@ -172,7 +173,7 @@ func (s *Successor) Dismiss(cause error) {
 	go func() {
 		defer s.Close()
 		refusal := message{kind: kindRefused, body: []byte(cause.Error())}
-		for s.send(refusal) != ErrGone { //nolint:errorlint // never wrapped
+		for !errors.Is(s.send(refusal), ErrGone) {
 			time.Sleep(answerWait)
 		}
 	}()

@@ -2,7 +2,6 @@ package handover
 
 import (
 	"errors"
-	"fmt"
 	"net"
 	"os"
 	"path/filepath"
@@ -28,39 +27,6 @@ func tryLock(path string, flags int) (*os.File, error) {
 		err = nil
 	}
 	return nil, errors.Join(err, file.Close())
-}
-
-// identify names a file alike in all containers, whatever their mounts. It goes by the
-// nearest folder that exists, since the file itself may be missing, and a spool is replaced as it shrinks.
-func identify(path string) string {
-	target, err := filepath.EvalSymlinks(path)
-	if err == nil {
-		path = target
-	}
-	folder, rest := filepath.Dir(path), filepath.Base(path)
-	var info unix.Stat_t
-	for unix.Stat(folder, &info) != nil && folder != filepath.Dir(folder) {
-		rest = filepath.Join(filepath.Base(folder), rest)
-		folder = filepath.Dir(folder)
-	}
-	return fmt.Sprintf("%d:%d/%s", info.Dev, info.Ino, rest)
-}
-
-// checkPeer refuses any other user, root too.
-func checkPeer(conn *net.UnixConn) error {
-	raw, err := conn.SyscallConn()
-	if err != nil {
-		return err
-	}
-	var peer *unix.Ucred
-	controlErr := raw.Control(func(fd uintptr) {
-		peer, err = unix.GetsockoptUcred(int(fd), unix.SOL_SOCKET, unix.SO_PEERCRED)
-	})
-	err = errors.Join(controlErr, err)
-	if err == nil && int(peer.Uid) != os.Geteuid() {
-		err = fmt.Errorf("only its own user may: the other side is user %d, and this one is %d", peer.Uid, os.Geteuid())
-	}
-	return err
 }
 
 func writePacket(conn *net.UnixConn, packet []byte, file *os.File) (err error) {

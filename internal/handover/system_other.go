@@ -10,8 +10,6 @@ import (
 
 var errNotLinux = errors.New("statsdbeat.handover needs Linux")
 
-func identify(path string) string                             { return path }
 func tryLock(string, int) (*os.File, error)                   { return nil, errNotLinux }
-func checkPeer(*net.UnixConn) error                           { return errNotLinux }
 func writePacket(*net.UnixConn, []byte, *os.File) error       { return errNotLinux }
 func readPacket(*net.UnixConn, []byte) (int, *os.File, error) { return 0, nil, errNotLinux }

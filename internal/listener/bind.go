@@ -122,7 +122,7 @@ func (g *Group) keepUnlisted() error {
 	g.unlisted = newGroup(g.cfg, g.rejects, g.log, g.inherited)
 	for _, open := range left {
 		if strings.HasPrefix(open.address.Network, "unix") {
-			g.unlisted.noteFile(open.address.Address, true)
+			g.unlisted.inheritFile(open.address)
 		}
 	}
 	return g.unlisted.add(left...)

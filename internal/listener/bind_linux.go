@@ -171,18 +171,6 @@ func (g *Group) logBuffer(local net.Addr, granted int) {
 		"To raise it: sysctl -w net.core.rmem_max=%d", message, g.cfg.ReceiveBuffer))
 }
 
-// peerPID returns the PID of the process at the other end, or 0 if it is not known.
-func peerPID(conn *net.UnixConn) (pid int) {
-	_ = control(conn, func(fd int) error {
-		peer, err := unix.GetsockoptUcred(fd, unix.SOL_SOCKET, unix.SO_PEERCRED)
-		if err == nil {
-			pid = int(peer.Pid)
-		}
-		return err
-	})
-	return pid
-}
-
 // control runs use on a connection's descriptor.
 func control(conn syscall.Conn, use func(fd int) error) error {
 	raw, err := conn.SyscallConn()

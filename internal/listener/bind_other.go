@@ -37,8 +37,6 @@ func (g *Group) askForBuffer(local net.Addr, set func(int) error) {
 	}
 }
 
-func peerPID(*net.UnixConn) int { return 0 }
-
 func allowOverlap(string, bool, syscall.RawConn, []syscall.Conn) error { return errors.ErrUnsupported }
 
 // Duplicate is for handovers, which only Linux has.

@@ -46,7 +46,7 @@ func (g *Group) Detach(datagramsLeft func()) []Connection {
 func (g *Group) Abandon() {
 	for _, file := range g.files {
 		if !file.isInherited {
-			file.remove()
+			file.Remove()
 		}
 	}
 	if g.unlisted != nil {

@@ -168,6 +168,17 @@ func listenIP(binder net.ListenConfig, network string, at netip.AddrPort) (openS
 	}, nil
 }
 
+// TakeUnix returns the inherited listener of a path, or nil.
+func (in *Inherited) TakeUnix(path string) *net.UnixListener {
+	at := slices.IndexFunc(in.sockets, func(s openSocket) bool { return s.address == config.Address{Network: "unix", Address: path} })
+	if at < 0 {
+		return nil
+	}
+	socket, _ := in.sockets[at].handle.(*net.UnixListener) // what "unix" gives
+	in.sockets = slices.Delete(in.sockets, at, at+1)
+	return socket
+}
+
 // ListenTCP returns the inherited listener of an address, or else a new one.
 func (in *Inherited) ListenTCP(address string) (*net.TCPListener, error) {
 	resolved, err := net.ResolveTCPAddr("tcp", address)

@@ -78,8 +78,8 @@ type Group struct {
 	log     Logger
 	rejects *reject.Log
 	readers int
-	// These keep a lasting fault from filling the log.
-	errorLog, lostFileLog rate.Sometimes
+	// errorLog keeps a lasting fault from filling the log.
+	errorLog rate.Sometimes
 
 	inherited *Inherited
 	sockets   []socket
@@ -123,16 +123,15 @@ type Stats struct {
 
 func newGroup(cfg config.Config, rejects *reject.Log, log Logger, inherited *Inherited) *Group {
 	return &Group{
-		stopping:    make(chan struct{}),
-		cfg:         cfg,
-		shares:      memory.Divide(cfg.Limits.MaxMemory),
-		log:         log,
-		rejects:     rejects,
-		errorLog:    rate.Sometimes{Interval: time.Minute},
-		lostFileLog: rate.Sometimes{Interval: time.Minute},
-		readers:     Readers(cfg),
-		inherited:   inherited,
-		conns:       map[net.Conn]struct{}{},
+		stopping:  make(chan struct{}),
+		cfg:       cfg,
+		shares:    memory.Divide(cfg.Limits.MaxMemory),
+		log:       log,
+		rejects:   rejects,
+		errorLog:  rate.Sometimes{Interval: time.Minute},
+		readers:   Readers(cfg),
+		inherited: inherited,
+		conns:     map[net.Conn]struct{}{},
 	}
 }
 

@@ -12,7 +12,7 @@ func (g *Group) Close() {
 	}
 	for _, file := range g.files {
 		if !file.isInherited || !g.inherited.FromSystemd {
-			file.remove()
+			file.Remove()
 		}
 	}
 	g.beginStop(time.Now().Add(drainLimit))

@@ -1,18 +1,14 @@
 package listener
 
 import (
-	"errors"
 	"fmt"
-	"io/fs"
 	"net"
 	"os"
-	"path/filepath"
 	"slices"
 	"strings"
-	"syscall"
-	"time"
 
 	"github.com/statsdbeat/statsdbeat/internal/config"
+	"github.com/statsdbeat/statsdbeat/internal/socketfile"
 )
 
 // stagedSuffix ends the temporary name of a socket whose path a predecessor still uses
@@ -21,6 +17,17 @@ const stagedSuffix = ".staged"
 
 // mostSocketsOfAPath bounds the sockets that are still read after their file was deleted, for the senders that are connected to them.
 const mostSocketsOfAPath = 4
+
+// socketFile is the file of one unix address.
+type socketFile struct {
+	*socketfile.File
+	isInherited bool
+}
+
+func (g *Group) newFile(network, path string) *socketfile.File {
+	// Clients of other users must get through the folder.
+	return &socketfile.File{Network: network, Path: path, Mode: g.cfg.SocketMode, FolderMode: 0o755}
+}
 
 func (g *Group) bindUnix(address config.Address) error {
 	path := address.Address
@@ -33,12 +40,20 @@ func (g *Group) bindUnix(address config.Address) error {
 	if isPathHeld && !g.inherited.FromSystemd {
 		path += stagedSuffix
 	}
-	handle, err := listenUnix(config.Address{Network: address.Network, Address: path})
+	file := g.newFile(address.Network, path)
+	handle, err := listenUnix(file)
 	if err != nil {
 		return err
 	}
-	g.noteFile(path, false)
-	return errors.Join(g.add(openSocket{address: address, handle: handle}), g.setMode(path, false))
+	g.files = append(g.files, socketFile{File: file})
+	return g.add(openSocket{address: address, handle: handle})
+}
+
+func listenUnix(file *socketfile.File) (socketHandle, error) {
+	if file.Network == "unixgram" {
+		return file.ListenDatagrams()
+	}
+	return file.Listen()
 }
 
 // inheritUnix takes the sockets of one path, oldest first. There are several if its file was deleted and bound again.
@@ -47,116 +62,37 @@ func (g *Group) inheritUnix(address config.Address, sockets []openSocket) error 
 	for _, oldest := range sockets[:surplus] {
 		_ = oldest.handle.Close() // its last senders get an error, and connect again
 	}
+	g.inheritFile(address)
+	if !g.inherited.FromSystemd && !socketfile.IsAbstract(address.Address) {
+		_ = os.Chmod(address.Address, g.cfg.SocketMode) // the file may have been deleted
+	}
+	return g.add(sockets[surplus:]...)
+}
+
+func (g *Group) inheritFile(address config.Address) {
+	file := g.newFile(address.Network, address.Address)
 	// systemd's socket may have lost its file to one that an earlier run bound in its place.
-	if !g.inherited.FromSystemd || !isDead(address) {
-		g.noteFile(address.Address, true)
+	if !g.inherited.FromSystemd || !file.IsStale() {
+		file.Adopt()
 	}
-	return errors.Join(g.add(sockets[surplus:]...), g.setMode(address.Address, true))
+	g.files = append(g.files, socketFile{File: file, isInherited: true})
 }
 
-func listenUnix(address config.Address) (socketHandle, error) {
-	if hasFile(address.Address) {
-		if err := prepareSocketPath(address); err != nil {
-			return nil, err
-		}
-	}
-	local := &net.UnixAddr{Net: address.Network, Name: address.Address}
-	if local.Net == "unixgram" {
-		return net.ListenUnixgram(local.Net, local)
-	}
-	acceptor, err := net.ListenUnix(local.Net, local)
-	if err == nil {
-		acceptor.SetUnlinkOnClose(false)
-	}
-	return acceptor, err
-}
-
-// hasFile is false for Linux's abstract sockets.
-func hasFile(path string) bool { return !strings.HasPrefix(path, "@") }
-
-func (g *Group) noteFile(path string, isInherited bool) {
-	info, err := os.Lstat(path)
-	if err == nil && hasFile(path) {
-		g.files = append(g.files, socketFile{path: path, info: info, isInherited: isInherited})
-	}
-}
-
-// setMode applies socket_mode. It leaves systemd's files alone.
-func (g *Group) setMode(path string, isInherited bool) error {
-	if !hasFile(path) || isInherited && g.inherited.FromSystemd {
-		return nil
-	}
-	err := os.Chmod(path, g.cfg.SocketMode)
-	if isInherited {
-		return nil // its file may have been deleted
-	}
-	return err
+// peerPID returns the PID of the process at the other end, or 0 if it is not known.
+func peerPID(conn *net.UnixConn) int {
+	peer, _ := socketfile.PeerOf(conn)
+	return peer.PID
 }
 
 // publishFiles renames staged sockets to their real paths.
 func (g *Group) publishFiles() {
-	for i := range g.files {
-		file := &g.files[i]
-		if path, isStaged := strings.CutSuffix(file.path, stagedSuffix); isStaged {
-			if err := os.Rename(file.path, path); err != nil {
-				g.log.Warn(fmt.Sprintf("A socket could not be put in its place: %v", err))
-				continue
-			}
-			file.path = path
+	for _, file := range g.files {
+		path, isStaged := strings.CutSuffix(file.Path, stagedSuffix)
+		if !isStaged {
+			continue
 		}
-	}
-}
-
-// prepareSocketPath removes a socket file only if it is proven dead.
-func prepareSocketPath(address config.Address) error {
-	path := address.Address
-	info, err := os.Lstat(path)
-	if errors.Is(err, os.ErrNotExist) {
-		return os.MkdirAll(filepath.Dir(path), 0o755) //nolint:gosec // clients of other users must reach the socket
-	}
-	if err != nil {
-		return err
-	}
-	if info.Mode().Type() != fs.ModeSocket {
-		return fmt.Errorf("%s exists and is not a socket, so it is left alone", path)
-	}
-	err = knock(address)
-	switch {
-	case errors.Is(err, syscall.ECONNREFUSED):
-		return os.Remove(path)
-	case errors.Is(err, os.ErrPermission):
-		return err
-	default:
-		return syscall.EADDRINUSE
-	}
-}
-
-// isDead reports a socket file that no socket is bound to.
-func isDead(address config.Address) bool { return errors.Is(knock(address), syscall.ECONNREFUSED) }
-
-func knock(address config.Address) error {
-	conn, err := net.DialTimeout(address.Network, address.Address, time.Second)
-	if err == nil {
-		_ = conn.Close()
-	}
-	return err
-}
-
-type socketFile struct {
-	path        string
-	info        fs.FileInfo
-	isInherited bool
-}
-
-// isInPlace is false once the file has been deleted or replaced.
-func (f socketFile) isInPlace() bool {
-	info, err := os.Lstat(f.path)
-	return err == nil && os.SameFile(info, f.info)
-}
-
-// remove deletes the file, unless another process has since replaced it.
-func (f socketFile) remove() {
-	if f.isInPlace() {
-		_ = os.Remove(f.path)
+		if err := file.MoveTo(path); err != nil {
+			g.log.Warn(fmt.Sprintf("A socket could not be put in its place: %v", err))
+		}
 	}
 }
