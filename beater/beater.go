@@ -19,6 +19,7 @@ import (
 
 	"github.com/statsdbeat/statsdbeat/internal/clock"
 	"github.com/statsdbeat/statsdbeat/internal/config"
+	"github.com/statsdbeat/statsdbeat/internal/control"
 	"github.com/statsdbeat/statsdbeat/internal/launch"
 	"github.com/statsdbeat/statsdbeat/internal/memory"
 )
@@ -43,6 +44,7 @@ type statsdbeat struct {
 		http  string
 	}
 	reloads reloads
+	control *control.Server
 
 	// stopped ends at a signal.
 	stopped context.Context //nolint:containedctx // Stop has no other way to reach Run
@@ -91,6 +93,8 @@ func (s *statsdbeat) Run(b *beat.Beat) error {
 	}
 	s.log.Infof("Keeping memory below %s", inBytes(s.cfg.Limits.MaxMemory))
 
+	s.control = s.listenForCommands()
+	defer s.control.Close()
 	if err := r.watchPods(); err != nil {
 		return err
 	}

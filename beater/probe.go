@@ -3,7 +3,21 @@ package beater
 import (
 	"errors"
 	"fmt"
+	"path/filepath"
+
+	"github.com/statsdbeat/statsdbeat/internal/control"
 )
+
+func (s *statsdbeat) listenForCommands() *control.Server {
+	options := s.launch.Control
+	options.Log, options.Probe = newPlainLog(s.log), s.answerProbe
+	spoolPath, _ := filepath.Abs(s.cfg.Spool.Path) // without it, "spool list" says that the spool is held
+	options.Backlog = func() control.Backlog {
+		stats := s.current.Load().ledger.Stats()
+		return control.Backlog{Spool: spoolPath, Pending: stats.Backlog, SetAside: stats.Aside, FileBytes: stats.FileBytes}
+	}
+	return control.Listen(options)
+}
 
 // answerProbe serves "statsdbeat probe". Nil means yes.
 func (s *statsdbeat) answerProbe(question string) error {

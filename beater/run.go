@@ -24,6 +24,7 @@ func (r *run) start() error {
 	if err != nil {
 		return err
 	}
+	r.control.Claim()
 	r.checkOutput()
 	if r.usesSpool() {
 		if err := r.ledger.OpenSpool(); err != nil {

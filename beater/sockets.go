@@ -10,6 +10,7 @@ import (
 // restoreLostFiles binds unix sockets again whose files were deleted, as a clean-up of /run does.
 func (r *run) restoreLostFiles() {
 	r.endpoint.RestoreLostFile()
+	r.control.RestoreLostFile()
 	if r.seat != nil {
 		r.seat.RestoreLostFiles()
 	}

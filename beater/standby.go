@@ -23,8 +23,6 @@ const (
 // handed over it does not exit, since a kubelet would restart it. It stands by, and runs again if its successor goes.
 func (s *statsdbeat) runWithHandover(r *run) error {
 	r.checkOutput()
-	stopAnswering := handover.AnswerProbes(s.answerProbe)
-	defer stopAnswering()
 	candidate := handover.NewCandidate(s.libbeat.Info.Paths.Resolve(paths.Data, ""), s.candidateHooks())
 	// left is what the last run could not pass on.
 	var left *ledger.Leftovers

@@ -47,6 +47,7 @@ func (r *run) takeOver(predecessor *handover.Predecessor, left *ledger.Leftovers
 		sockets.Abandon()
 		return fmt.Errorf("cannot take over: %w", err)
 	}
+	r.control.Claim()
 	t.takeRest(left)
 	r.announce()
 	return nil

@@ -23,6 +23,7 @@ type launcher struct {
 	stack  elasticStack
 	detour launchDetour
 	facts  launch.Facts
+	line   commandLine
 	// isExport is set for the commands under "export", which make no Beat to check the settings.
 	isExport bool
 }
@@ -98,6 +99,7 @@ func (l *launcher) newBeat(b *beat.Beat, section *agentconfig.C) (beat.Beater, e
 	}
 	l.facts.Streams = l.stack.streams
 	l.facts.HTTP = l.detour.http
+	l.facts.Control = l.line.controlOptions(b.Info.Paths.Data)
 	launch.Attach(b, l.facts)
 	return beater.New(b, section)
 }

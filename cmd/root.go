@@ -4,6 +4,7 @@ package cmd
 import (
 	"errors"
 	"fmt"
+	"os"
 	"slices"
 
 	libbeatcmd "github.com/elastic/beats/v7/libbeat/cmd"
@@ -66,11 +67,12 @@ func Execute(shippedConfig []byte) error {
 	rewriteHelp(root)
 	exportForCurrentStack(root.ExportCmd)
 	root.ExportCmd.AddCommand(socketUnitCommand(settings))
-	root.AddCommand(parseCommand(settings, &file.written), spoolCommand(settings), probeCommand())
+	root.AddCommand(parseCommand(settings, &file.written), spoolCommand(settings), probeCommand(&launcher.line))
 	root.InitDefaultCompletionCmd()
 	refuseUnknownSubcommands(&root.Command)
 	launcher.replaceTestOutput(root.TestCmd, settings)
-	useContainerFlags(&root.Command)
+	launcher.line = parseCommandLine(&root.Command, os.Args[1:], shippedConfig)
+	launcher.line.useRunningBeat()
 	return root.Execute()
 }
 

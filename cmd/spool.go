@@ -13,6 +13,7 @@ import (
 	"github.com/gofrs/uuid/v5"
 	"github.com/spf13/cobra"
 
+	"github.com/statsdbeat/statsdbeat/internal/control"
 	"github.com/statsdbeat/statsdbeat/internal/record"
 	"github.com/statsdbeat/statsdbeat/internal/spool"
 )
@@ -24,12 +25,14 @@ type spoolAction struct {
 	// selects gives the command the flags --name and --batch.
 	selects bool
 	run     func(*spool.Store, selection, io.Writer) error
+	// whileHeld, if set, takes the place of run while the Beat holds the spool.
+	whileHeld func(control.Backlog, io.Writer) error
 }
 
 func spoolCommand(settings instance.Settings) *cobra.Command {
 	parent := &cobra.Command{Use: "spool", Short: "Look at or repair a stopped Beat's spool"}
 	for _, action := range []spoolAction{
-		{use: "list", short: "List the batches, and why documents were set aside", readOnly: true, run: listSpool},
+		{use: "list", short: "List the batches, and why documents were set aside", readOnly: true, run: listSpool, whileHeld: listBacklog},
 		{use: "export", short: "Print documents as JSON lines", readOnly: true, selects: true, run: exportSpool},
 		{use: "requeue", short: "Make documents that were set aside pending again", selects: true, run: requeueSpool},
 		{use: "discard", short: "Remove documents that were set aside, for good", selects: true, run: discardSpool},
@@ -50,7 +53,18 @@ func (a spoolAction) command(settings instance.Settings) *cobra.Command {
 			}
 			chosen.batches = append(chosen.batches, id)
 		}
-		store, err := openSpool(settings, a.readOnly, command.ErrOrStderr())
+		cfg, b, err := loadConfig(settings)
+		if err != nil {
+			return err
+		}
+		path := b.Info.Paths.Resolve(paths.Data, cfg.Spool.Path)
+		store, err := openSpool(path, a.readOnly, command.ErrOrStderr())
+		if errors.Is(err, spool.ErrLocked) && a.whileHeld != nil {
+			backlog, askErr := control.Target{Data: absolute(b.Info.Paths.Data)}.Backlog()
+			if askErr == nil && isSameFile(backlog.Spool, path) {
+				return a.whileHeld(backlog, command.OutOrStdout())
+			}
+		}
 		if err != nil {
 			return err
 		}
@@ -78,13 +92,8 @@ func (s selection) hasRecord(rec *record.Record) bool {
 	return len(s.names) == 0 || slices.Contains(s.names, rec.Name)
 }
 
-func openSpool(settings instance.Settings, readOnly bool, remarks io.Writer) (*spool.Store, error) {
-	cfg, b, err := loadConfig(settings)
-	if err != nil {
-		return nil, err
-	}
-	path := b.Info.Paths.Resolve(paths.Data, cfg.Spool.Path)
-	_, err = os.Stat(path)
+func openSpool(path string, readOnly bool, remarks io.Writer) (*spool.Store, error) {
+	_, err := os.Stat(path)
 	if errors.Is(err, os.ErrNotExist) {
 		return nil, fmt.Errorf("there is no spool at %s; pass the same -c and --path.* flags as the Beat has", path)
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/elastic/elastic-agent-libs/mapstr"
 	"github.com/gofrs/uuid/v5"
 
+	"github.com/statsdbeat/statsdbeat/internal/control"
 	"github.com/statsdbeat/statsdbeat/internal/document"
 	"github.com/statsdbeat/statsdbeat/internal/ledger"
 	"github.com/statsdbeat/statsdbeat/internal/record"
@@ -41,6 +42,17 @@ func describe(totals spool.Totals) string {
 	return fmt.Sprintf("%d batches (%d documents)", totals.Batches, totals.Documents)
 }
 
+func summarize(pending, setAside spool.Totals, fileBytes int64) string {
+	size := humanize.IBytes(uint64(fileBytes)) //nolint:gosec // a size
+	return fmt.Sprintf("Pending: %s. Set aside: %s. File: %s.", describe(pending), describe(setAside), size)
+}
+
+func listBacklog(backlog control.Backlog, out io.Writer) error {
+	_, err := fmt.Fprintf(out, "The running Beat holds the spool. These are its totals, with the batches in its memory. To see each batch, stop it.\n\n%s\n",
+		summarize(backlog.Pending, backlog.SetAside, backlog.FileBytes))
+	return err
+}
+
 func listSpool(store *spool.Store, _ selection, out io.Writer) error {
 	// The writers keep an error until they are flushed.
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
@@ -62,8 +74,7 @@ func listSpool(store *spool.Store, _ selection, out io.Writer) error {
 		}
 	}
 	err := listRefusals(store, table)
-	_, _ = fmt.Fprintf(table, "\nPending: %s. Set aside: %s. File: %s.\n",
-		describe(usage.Pending), describe(usage.SetAside), humanize.IBytes(uint64(usage.FileBytes))) //nolint:gosec // a size
+	_, _ = fmt.Fprintf(table, "\n%s\n", summarize(usage.Pending, usage.SetAside, usage.FileBytes))
 	if drafts.Batches > 0 {
 		_, _ = fmt.Fprintf(table, "Drafts of open rollups, which the next start publishes: %s.\n", describe(drafts))
 	}

@@ -23,6 +23,9 @@ type addresses struct {
 
 // claim takes the addresses of path.data, also from a predecessor that is alive.
 func (a *addresses) claim() {
+	if a.options.Start.Data == "" {
+		return
+	}
 	a.release()
 	// Once the file is replaced, the predecessor can no longer be reached through it.
 	predecessor, dialErr := dial(Target{Data: a.options.Start.Data})

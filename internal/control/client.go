@@ -1,6 +1,7 @@
 package control
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net"
@@ -50,13 +51,21 @@ func (t Target) Probe(question string) (err error) {
 // Start asks how the Beat was started. It fails for a Beat of another user.
 func (t Target) Start() (Start, error) {
 	answer, err := t.ask(request{Start: true}, transferWait)
-	if err != nil {
-		return Start{}, err
+	return partOf(answer.Start, err)
+}
+
+// Backlog asks what the Beat has yet to deliver.
+func (t Target) Backlog() (Backlog, error) {
+	answer, err := t.ask(request{Backlog: true}, probeWait)
+	return partOf(answer.Backlog, err)
+}
+
+func partOf[Part Start | Backlog](part *Part, err error) (Part, error) {
+	if err != nil || part == nil {
+		var none Part
+		return none, cmp.Or(err, errors.New("the Beat's answer lacks what was asked for"))
 	}
-	if answer.Start == nil {
-		return Start{}, errors.New("the Beat does not say how it was started")
-	}
-	return *answer.Start, nil
+	return *part, nil
 }
 
 func (t Target) ask(asked request, wait time.Duration) (response, error) {

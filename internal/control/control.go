@@ -37,6 +37,7 @@ import (
 	"time"
 
 	"github.com/statsdbeat/statsdbeat/internal/socketfile"
+	"github.com/statsdbeat/statsdbeat/internal/spool"
 )
 
 // Start says how a Beat was started. Its paths are absolute.
@@ -44,26 +45,38 @@ type Start struct {
 	// Program is the first word of the command line, and Folder is the working folder.
 	Program string `json:"program"`
 	Folder  string `json:"folder"`
-	// Flags are those that choose the config or change it, each as --name=value.
+	// Flags are those that change the config or its paths, each as --name=value.
 	Flags       []string `json:"flags"`
 	ConfigFiles []string `json:"config_files"`
 	// Data is path.data.
 	Data string `json:"data"`
 }
 
+// Backlog is what a Beat has yet to deliver. It is all that "spool list" can show while the Beat holds the spool.
+type Backlog struct {
+	// Spool is the file's path.
+	Spool string `json:"spool"`
+	// Pending includes the batches that are only in memory.
+	Pending   spool.Totals `json:"pending"`
+	SetAside  spool.Totals `json:"set_aside"`
+	FileBytes int64        `json:"file_bytes"`
+}
+
 // request has one field set.
 type request struct {
 	// Probe is a question, such as "ready".
-	Probe string `json:"probe,omitempty"`
-	Start bool   `json:"start,omitempty"`
+	Probe   string `json:"probe,omitempty"`
+	Start   bool   `json:"start,omitempty"`
+	Backlog bool   `json:"backlog,omitempty"`
 	// Release comes from the Beat that serves now, which needs the addresses of path.data.
 	Release bool `json:"release,omitempty"`
 }
 
 type response struct {
 	// Error is a refusal, or why a probe fails.
-	Error string `json:"error,omitempty"`
-	Start *Start `json:"start,omitempty"`
+	Error   string   `json:"error,omitempty"`
+	Start   *Start   `json:"start,omitempty"`
+	Backlog *Backlog `json:"backlog,omitempty"`
 }
 
 const (

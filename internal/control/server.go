@@ -20,6 +20,7 @@ const (
 
 // Options describe a Beat to its [Server].
 type Options struct {
+	// Start has no path.data under a root command that is not ours. There is no socket then.
 	Start Start
 	// InContainer is set for the Beat that commands with no flags mean, in this mount namespace and pod.
 	InContainer bool
@@ -27,7 +28,9 @@ type Options struct {
 	IsDataInConfig bool
 	// Probe answers "ready" and "live" with nil for yes. Several goroutines may call it at once.
 	Probe func(question string) error
-	Log   socketfile.Logger
+	// Backlog may be nil. Several goroutines may call it at once.
+	Backlog func() Backlog
+	Log     socketfile.Logger
 }
 
 // Server answers commands. Any goroutine may call its methods, and only Close waits, briefly, for the disk.
@@ -149,6 +152,8 @@ func (s *Server) answer(asked request, isOwnUser bool) response {
 		return refusal(errOtherUser)
 	case asked.Start:
 		return response{Start: &s.options.Start}
+	case asked.Backlog && s.options.Backlog != nil:
+		return response{Backlog: new(s.options.Backlog())}
 	case asked.Release:
 		done := make(chan struct{})
 		select {

@@ -9,6 +9,7 @@ import (
 	"github.com/elastic/beats/v7/libbeat/publisher/processing"
 	"github.com/elastic/elastic-agent-libs/config"
 
+	"github.com/statsdbeat/statsdbeat/internal/control"
 	"github.com/statsdbeat/statsdbeat/internal/output"
 	"github.com/statsdbeat/statsdbeat/internal/yamlcheck"
 )
@@ -22,6 +23,8 @@ type Facts struct {
 	HasNoOutput bool
 	// HTTP is the "http" section if libbeat was kept from serving it, so that the Beat can hand it over.
 	HTTP *config.C
+	// Control says how the Beat was started. The Beat adds its log and its answers.
+	Control control.Options
 	// ReadConfig reads the whole config again.
 	ReadConfig func() (*config.C, error)
 	// Written is how the config was written, as of its latest reading.
