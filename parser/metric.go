@@ -78,6 +78,9 @@ func isKeyValue(sampleType Type, fromType, afterType []byte) bool {
 	return sampleType == Gauge && len(fromType)-len(afterType) == len("kv")
 }
 
+// bareValue is the value that a bare name stands for. It is read like any other, so that rules find its text.
+var bareValue = []byte("1")
+
 func (p *Parser) readBareName(text []byte) error {
 	_, hasValues, err := p.readHead(text, false)
 	switch {
@@ -88,8 +91,7 @@ func (p *Parser) readBareName(text []byte) error {
 	case !p.BareNames:
 		return errNoValue
 	}
-	p.line.Samples = append(p.line.Samples, Sample{Type: Meter, Value: 1, Rate: 1})
-	return nil
+	return p.readValues(Meter, bareValue)
 }
 
 // readSamplesAndFields reads from the first type to the end of the line.

@@ -11,6 +11,7 @@ import (
 
 	"github.com/statsdbeat/statsdbeat/internal/config"
 	"github.com/statsdbeat/statsdbeat/internal/config/configtest"
+	"github.com/statsdbeat/statsdbeat/internal/parsing"
 	"github.com/statsdbeat/statsdbeat/internal/record"
 	"github.com/statsdbeat/statsdbeat/parser"
 )
@@ -162,6 +163,20 @@ func TestConvert(t *testing.T) {
 			sample.Member = nil
 			require.Equal(t, c.want, sample, c)
 		}
+	}
+}
+
+func TestBareNameIsConvertedLikeAMeterOfOne(t *testing.T) {
+	for _, as := range []string{"counter", "gauge", "gauge, signed: change", "gauge, signed: level", "timer", "set", "meter, scale: 2"} {
+		treatment := newCache(t, "rules: [{match: a, as: "+as+"}]").Lookup("a", parser.Meter).Treatment
+		convert := func(text string) parser.Sample {
+			p := parser.Parser{Dialect: parsing.KeepText, BareNames: true}
+			line, err := p.Parse([]byte(text))
+			require.NoError(t, err)
+			require.NoError(t, treatment.Convert(&line.Samples[0], &p))
+			return line.Samples[0]
+		}
+		require.Equal(t, convert("a:1|m"), convert("a"), as)
 	}
 }
 

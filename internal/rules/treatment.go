@@ -91,7 +91,7 @@ func (t *Treatment) Convert(sample *parser.Sample, p *parser.Parser) error {
 		}
 	}
 	if t.reading.Signed != "" {
-		hasSign := text[0] == '+' || text[0] == '-'
+		hasSign := len(text) > 0 && (text[0] == '+' || text[0] == '-')
 		sample.Delta = hasSign && t.reading.Signed == config.Change
 	}
 	if t.reading.Scale != 0 {
