@@ -25,6 +25,7 @@ import (
 	"github.com/statsdbeat/statsdbeat/internal/naming"
 	"github.com/statsdbeat/statsdbeat/internal/reject"
 	"github.com/statsdbeat/statsdbeat/internal/rollup"
+	"github.com/statsdbeat/statsdbeat/internal/rules"
 	"github.com/statsdbeat/statsdbeat/internal/stats"
 )
 
@@ -87,8 +88,9 @@ func New(cfg config.Config, workers int, c clock.Clock, stages Stages) *Aggregat
 		gaugePartBytes: int(min(shares.Batch, cfg.Spool.MaxSize/16)),
 	}
 	a.table.init(cfg.Limits, shares, a.namer)
+	ruleSet := rules.NewSet(&cfg)
 	for range workers {
-		a.workers = append(a.workers, newWorker(a, shares.Caches/int64(workers)))
+		a.workers = append(a.workers, newWorker(a, ruleSet, shares.Caches/int64(workers)))
 	}
 	return a
 }

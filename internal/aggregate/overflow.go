@@ -15,7 +15,7 @@ const minOverflowSeries = 100
 func (t *table) overflowFor(id *record.Identity, treatment *rules.Treatment, r *request, limit Limit) *series {
 	folded := record.Identity{Type: id.Type, Name: id.Name, Origin: id.Origin, Overflow: true}
 	folded.Part = 0 // which stands for tags
-	if treatment.HasRivals() {
+	if treatment.HasUnitClash() {
 		folded.Tags = []record.Tag{t.millisecondsTag()}
 	}
 	known := t.lookupOverflow(&folded)

@@ -5,6 +5,7 @@ import (
 
 	"github.com/statsdbeat/statsdbeat/internal/config"
 	"github.com/statsdbeat/statsdbeat/internal/record"
+	"github.com/statsdbeat/statsdbeat/internal/rules"
 	"github.com/statsdbeat/statsdbeat/internal/window"
 )
 
@@ -13,6 +14,7 @@ import (
 //
 // The open window goes on. The caller must call report, which emits what the ended series had collected in it, and may wait.
 func (a *Aggregator) Reload(cfg config.Config) (report func(record.Emit)) {
+	ruleSet := rules.NewSet(&cfg)
 	a.lockWorkers()
 	defer a.unlockWorkers()
 	var gauges [][]byte
@@ -25,7 +27,7 @@ func (a *Aggregator) Reload(cfg config.Config) (report func(record.Emit)) {
 	a.cfg.Rules = cfg.Rules
 	a.cfg.Mapping = cfg.Mapping
 	for _, w := range a.workers {
-		w.rules.Reset()
+		w.rules.Reset(ruleSet)
 		w.forgetOutdatedLines()
 	}
 	for i := range gauges {

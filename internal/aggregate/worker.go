@@ -49,13 +49,13 @@ type Worker struct {
 
 // newWorker gives five eighths of cacheBytes to known lines, and one to the results of rules.
 // The last quarter is for the removed series that known lines keep alive: see table.maxRemovedBytes.
-func newWorker(a *Aggregator, cacheBytes int64) *Worker {
+func newWorker(a *Aggregator, ruleSet *rules.Set, cacheBytes int64) *Worker {
 	eighth := cacheBytes / 8
 	return &Worker{
 		aggregator: a,
 		parser:     parser.Parser{Dialect: a.cfg.Dialect | parsing.KeepText | parsing.KeepOrigin, BareNames: a.cfg.BareNames},
 		known:      newKnownLines(5 * eighth),
-		rules:      rules.NewCache(&a.cfg, eighth),
+		rules:      rules.NewCache(&a.cfg, ruleSet, eighth),
 		summarizer: a.newSummarizer(),
 	}
 }

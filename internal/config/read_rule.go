@@ -8,15 +8,23 @@ import (
 )
 
 func (c *Config) readRules(list node) (err error) {
-	var earlier []Rule
+	// titles start the warnings about each rule.
+	var titles []string
 	c.Rules, err = listOf(func(n node) (Rule, error) {
 		rule, written, err := readRule(n)
-		if err == nil {
-			c.Warnings = append(c.Warnings, ruleWarnings(n, &rule, written, earlier)...)
+		if err != nil {
+			return rule, err
 		}
-		earlier = append(earlier, rule)
-		return rule, err
+		title := fmt.Sprintf("%s (%q): ", n.path, written.match+written.regex)
+		titles = append(titles, title)
+		for _, warning := range ruleWarnings(n, &rule, written) {
+			c.Warnings = append(c.Warnings, title+warning)
+		}
+		return rule, nil
 	})(list)
+	if err == nil {
+		c.Warnings = append(c.Warnings, hiddenRuleWarnings(c.Rules, titles)...)
+	}
 	return err
 }
 
@@ -82,10 +90,8 @@ func (r *Rule) check() error {
 			return fmt.Errorf("name uses %s, which the pattern does not capture", placeholder)
 		}
 	}
-	for i := 1; i < len(r.Bins); i++ {
-		if r.Bins[i] <= r.Bins[i-1] {
-			return errors.New("bins must rise, as in [100, 250, 500]")
-		}
+	if FirstFall(r.Bins) >= 0 {
+		return errors.New("bins must rise, as in [100, 250, 500]")
 	}
 	hasBins := len(r.Bins) > 0
 	relabels := r.Name != "" || len(r.Labels) > 0 || len(r.DropLabels) > 0

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/statsdbeat/statsdbeat/internal/pattern"
 	"github.com/statsdbeat/statsdbeat/parser"
 )
 
@@ -79,8 +80,8 @@ type Mapper interface {
 	Rule(name string, sampleType parser.Type) *Rule
 	// Defaults is for the metrics that no mapping matches. A timer's bins are in seconds.
 	Defaults(sampleType parser.Type) Reporting
-	// Sources returns some names that a mapping may turn into this one.
-	Sources(name string) []string
+	// Sources returns up to limit names that a mapping may turn into this one.
+	Sources(name string, limit int) []string
 }
 
 var (
@@ -89,6 +90,15 @@ var (
 
 	sampledTypes = []parser.Type{parser.Timer, parser.Histogram, parser.Distribution}
 )
+
+// PatternsOf returns each rule's pattern.
+func PatternsOf(rules []Rule) []pattern.Pattern {
+	patterns := make([]pattern.Pattern, len(rules))
+	for i := range rules {
+		patterns[i] = pattern.Of(rules[i].Pattern)
+	}
+	return patterns
+}
 
 // Group returns the number of the group for which a placeholder stands, or -1.
 func (r *Rule) Group(placeholder string) int {
@@ -106,6 +116,14 @@ func (r *Rule) Group(placeholder string) int {
 // Takes reports whether the rule is for a type.
 func (r *Rule) Takes(sampleType parser.Type) bool {
 	return len(r.Types) == 0 || slices.Contains(r.Types, sampleType)
+}
+
+// takesTypesOf reports whether the rule is for every type that the other is.
+func (r *Rule) takesTypesOf(other *Rule) bool {
+	if len(other.Types) == 0 {
+		return len(r.Types) == 0
+	}
+	return !slices.ContainsFunc(other.Types, func(sampleType parser.Type) bool { return !r.Takes(sampleType) })
 }
 
 // mayGive reports whether the rule's metrics can end as one of the types.

@@ -7,7 +7,7 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-func TestDoubtfulRulesGetAWarningWithTheFix(t *testing.T) {
+func TestLikelyMistakesInRulesGetAWarningWithTheFix(t *testing.T) {
 	for rules, fix := range map[string]string{
 		`{match: '^api\.[a-z]+$'}`:                                            "write regex in place of match",
 		`{match: 'db.(get|put)'}`:                                             "write regex in place of match",
@@ -24,6 +24,10 @@ func TestDoubtfulRulesGetAWarningWithTheFix(t *testing.T) {
 		`{match: "a.**"}, {match: "a.*.b"}`:                                   "since rule 0 ends",
 		`{regex: 'a\..+'}, {match: "a.{x}", type: gauge}`:                     "since rule 0 ends",
 		`{match: "a.*"}, {match: b, name: a.b, continue: true}, {match: a.b}`: "",
+		`{regex: 'a|b'}, {regex: 'a|b'}`:                                      "since rule 0 ends",
+		`{regex: 'db_(get|put)'}, {match: db_put}`:                            "since rule 0 ends",
+		`{match: x}, {match: "**.count"}, {match: "a.*.count"}`:               "since rule 1 ends",
+		`{match: a, labels: {"404": x, k: 1.10}}`:                             "labels.k as a number",
 		`{match: "a.*.b"}, {match: "a.**"}`:                                   "",
 		`{match: a, type: gauge, zeros_for: 1m}`:                              "zeros_for applies only",
 		`{match: a, mode: raw, zeros_for: 1m}`:                                "zeros_for applies only",

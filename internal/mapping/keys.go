@@ -91,9 +91,9 @@ func (w *warnings) checkRepeats(s section) {
 func (w *warnings) checkLabelKeys(labels section) {
 	w.checkRepeats(labels)
 	for _, label := range labels.entries() {
-		doubt := config.LabelDoubt(label.key.Value, label.value.Value, inMappings.keys)
-		if doubt != "" {
-			w.add(label.key.Line, "%s", doubt)
+		text := config.LabelWarning(label.key.Value, label.value.Value, inMappings.keys)
+		if text != "" {
+			w.add(label.key.Line, "%s", text)
 		}
 	}
 }

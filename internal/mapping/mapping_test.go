@@ -17,7 +17,7 @@ func asLines(text string) []byte { return []byte(strings.ReplaceAll(text, ";", "
 
 func mustLoad(t *testing.T, text string) *file {
 	t.Helper()
-	f, err := load(asLines(text))
+	f, _, err := load(asLines(text))
 	require.NoError(t, err, text)
 	return f
 }
@@ -39,7 +39,7 @@ func TestTTL(t *testing.T) {
 func TestFileInUTF16ReadsAlike(t *testing.T) {
 	content, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().Bytes(asLines("mappings:;- {match: a.*, name: $0}"))
 	require.NoError(t, err)
-	f, err := load(content)
+	f, _, err := load(content)
 	require.NoError(t, err)
 	require.Equal(t, "a_b", f.Rule("a.b", parser.Gauge).Name)
 }
@@ -101,7 +101,8 @@ func TestWarningsNameTheLineAndTheFix(t *testing.T) {
 		one + `- {match: '^a\.b\.\w+$', match_type: regex, name: mm}`:                   "globs are tried before",
 		one + `- {match: 'a\.b\.\w+', match_type: regex, name: mm}`:                     "",
 	} {
-		warnings := mustLoad(t, text).warnings()
+		_, warnings, err := load(asLines(text))
+		require.NoError(t, err, text)
 		if want == "" {
 			require.Empty(t, warnings, text)
 			continue
@@ -111,30 +112,30 @@ func TestWarningsNameTheLineAndTheFix(t *testing.T) {
 	}
 }
 
-func TestErrorsNameTheTrueLine(t *testing.T) {
+func TestErrorsSayWhereAndWhat(t *testing.T) {
 	const first = "# Ours.;mappings:;- &first;  match: a;  name: nn;"
 	const last = ";- {match: z, name: zz}"
 	for text, want := range map[string]string{
-		"mappings:;- match: a":                                               "line 2: metric mapping didn't set a metric name",
-		first + "- match: b" + last:                                          "line 6: metric mapping didn't set a metric name",
-		first + "- match: b;  name: a.b" + last:                              "line 7: metric name 'a.b'",
-		first + "- name: nn;  match: b.(c)" + last:                           "line 7: invalid match: b.(c); a glob's",
-		first + "- <<: *first;  labels:;    ok: v;    a-b: v":                "line 9: invalid label key: a-b",
+		"mappings:;- match: a":                                               "line 2: the mapping has no name",
+		first + "- match: b" + last:                                          "line 6: the mapping has no name",
+		first + "- match: b;  name: a.b" + last:                              "line 6: invalid metric name 'a.b'",
+		first + "- name: nn;  match: b.(c)" + last:                           "line 6: invalid match: b.(c); a glob's",
+		first + "- <<: *first;  labels:;    ok: v;    a-b: v":                "line 6: invalid label key: a-b",
 		first + "- {match: (, match_type: regex, name: nn}":                  "line 6: invalid regex",
-		first + "  action: keep" + last:                                      "line 6: invalid action",
-		first + "  match_type: regexp" + last:                                "line 6: invalid match type",
-		first + "  timer_type: hist" + last:                                  "line 6: invalid observer type",
+		first + "  action: keep" + last:                                      "line 3: invalid action type \"keep\"; use map or drop",
+		first + "  match_type: regexp" + last:                                "line 3: invalid match type",
+		first + "  timer_type: hist" + last:                                  "line 3: invalid observer type",
 		first + "defaults:;  observer_type: hist":                            "line 7: invalid observer type",
-		first + "  summary_options: {};defaults: {observer_type: histogram}": "line 6: cannot use histogram observer",
+		first + "  summary_options: {};defaults: {observer_type: histogram}": "line 3: a histogram cannot have summary_options",
 		first + "  ttl: 1d" + last:                                           `line 6: found "1d", but expected a duration`,
 		first + "  buckets: 1, 2" + last:                                     "line 6: found \"1, 2\", but expected a list",
-		first + " ttl: 1m" + last:                                            "line 6: did not find expected",
-		first + "  labels: *none" + last:                                     "line 6: unknown anchor",
+		first + " ttl: 1m" + last:                                            "near line 5: did not find expected",
+		first + "  labels: *none" + last:                                     "unknown anchor 'none'",
 		first + "- match: *.b" + last:                                        "line 6: ",
 		first + `  help: "a\.b"` + last:                                      "line 6: found unknown escape",
-		"a: b: c" + last:                                                     "line 1: ",
+		"a: b: c" + last:                                                     "mapping values are not allowed",
 	} {
-		_, err := load(asLines(text))
+		_, _, err := load(asLines(text))
 		require.ErrorContains(t, err, want, text)
 	}
 }

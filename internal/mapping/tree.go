@@ -6,7 +6,7 @@ import (
 	"gopkg.in/yaml.v3"
 )
 
-// This file reads the file as it was written, with its line numbers. The mapper keeps neither.
+// This file reads the file as it was written, with its line numbers. The exporter's types keep neither.
 
 // maxMergeDepth stops a merge key that leads back to its own section.
 const maxMergeDepth = 8
@@ -80,17 +80,20 @@ func (s section) option(group, key string) entry {
 	return s.get(key)
 }
 
-// lineOf is that of a key, or else the section's first.
-func (s section) lineOf(key string) int {
-	e := s.get(key)
-	switch {
-	case e.key != nil:
-		return e.key.Line
-	case s.node != nil:
-		return s.node.Line
-	default:
+// line is the section's first.
+func (s section) line() int {
+	if s.node == nil {
 		return 1
 	}
+	return s.node.Line
+}
+
+// lineOf is that of a key, or else the section's first.
+func (s section) lineOf(key string) int {
+	if e := s.get(key); e.key != nil {
+		return e.key.Line
+	}
+	return s.line()
 }
 
 func (e entry) section() section { return section{node: e.value} }

@@ -12,7 +12,11 @@ import (
 )
 
 // warnings collects what is probably a mistake in a file, and what works differently here than in statsd_exporter.
-type warnings []warning
+type warnings struct {
+	list []warning
+	// seen has each of the list, and each text with the line 0.
+	seen map[warning]bool
+}
 
 type warning struct {
 	line int
@@ -22,69 +26,58 @@ type warning struct {
 // add leaves out a repeat, which an alias causes.
 func (w *warnings) add(line int, format string, args ...any) {
 	added := warning{line: line, text: fmt.Sprintf(format, args...)}
-	if !slices.Contains(*w, added) {
-		*w = append(*w, added)
+	if !w.seen[added] {
+		w.seen[added] = true
+		w.seen[warning{text: added.text}] = true
+		w.list = append(w.list, added)
 	}
 }
 
 // addOnce is for what many mappings may have. It names only the first line.
 func (w *warnings) addOnce(line int, format string, args ...any) {
-	text := fmt.Sprintf(format, args...)
-	if !slices.ContainsFunc(*w, func(earlier warning) bool { return earlier.text == text }) {
-		*w = append(*w, warning{line: line, text: text})
+	if !w.seen[warning{text: fmt.Sprintf(format, args...)}] {
+		w.add(line, format, args...)
 	}
 }
 
-// warnings are in the order of their lines.
-func (f *file) warnings() (texts []string) {
-	var w warnings
-	w.checkKeys(f.written, topLevel)
-	w.checkDefaults(f)
-	for i := range f.mappings {
-		w.checkMapping(&f.mappings[i])
-	}
-	w.checkHidden(f)
-	slices.SortStableFunc(w, func(a, b warning) int { return cmp.Compare(a.line, b.line) })
-	for _, each := range w {
+// texts are in the order of their lines.
+func (w *warnings) texts() (texts []string) {
+	slices.SortStableFunc(w.list, func(a, b warning) int { return cmp.Compare(a.line, b.line) })
+	for _, each := range w.list {
 		texts = append(texts, fmt.Sprintf("line %d: %s", each.line, each.text))
-	}
-	if len(f.mappings) == 0 && !f.written.get("defaults").isSet() {
-		texts = append(texts, "the file has no list under a top-level key mappings, so it changes nothing; "+
-			"if it is a ConfigMap, mount that and name the file in it")
 	}
 	return texts
 }
 
-func (w *warnings) checkDefaults(f *file) {
-	written := f.written.get("defaults").section()
-	w.checkTTL(written.get("ttl"), f.mapper.Defaults.Ttl)
-	w.checkStatistics(written, f.mapper.Defaults.ObserverType)
+func (w *warnings) checkDefaults(written section, defaults *mapper.MapperConfigDefaults) {
+	w.checkTTL(written.get("ttl"), defaults.Ttl)
+	w.checkStatistics(written, defaults.ObserverType)
 }
 
-func (w *warnings) checkMapping(m *mapping) {
+func (w *warnings) checkMapping(written section, m *mapper.MetricMapping, c captures) {
 	if m.Action == mapper.ActionTypeDrop {
 		return // its other keys mean nothing
 	}
-	w.checkTTL(m.written.get("ttl"), m.Ttl)
-	w.checkStatistics(m.written, m.ObserverType)
-	for _, template := range append(m.written.get("labels").section().entries(), m.written.get("name")) {
+	w.checkTTL(written.get("ttl"), m.Ttl)
+	w.checkStatistics(written, m.ObserverType)
+	for _, template := range append(written.get("labels").section().entries(), written.get("name")) {
 		if !template.isSet() {
 			continue
 		}
-		for _, doubt := range m.captures.doubts(template.value.Value) {
-			w.add(template.key.Line, "%s", doubt)
+		for _, text := range c.emptyPlaceholders(template.value.Value) {
+			w.add(template.key.Line, "%s", text)
 		}
 	}
-	buckets := m.written.option("histogram_options", "buckets")
+	buckets := written.option("histogram_options", "buckets")
 	if buckets.isSet() && m.ObserverType != mapper.ObserverTypeHistogram {
 		w.add(buckets.key.Line, "buckets are ignored, since the mapping is a summary; add observer_type: histogram")
 	}
-	quantiles := m.written.get("quantiles")
+	quantiles := written.get("quantiles")
 	if quantiles.isSet() && m.ObserverType == mapper.ObserverTypeHistogram {
 		w.add(quantiles.key.Line, "quantiles are ignored, since the mapping is a histogram; set observer_type: summary")
 	}
 	if m.Scale.Set && m.Scale.Val == 0 {
-		w.add(m.written.lineOf("scale"), "a scale of 0 does not carry over; remove the key")
+		w.add(written.lineOf("scale"), "a scale of 0 does not carry over; remove the key")
 	}
 }
 

@@ -1,126 +1,130 @@
 package pattern
 
 import (
-	"fmt"
-	"regexp"
 	"regexp/syntax"
 	"slices"
+	"unicode"
 )
 
-// maxStates bounds the work for one pair of patterns.
-const maxStates = 2000
+// maxCompared bounds the earlier patterns that one is compared with, where the index cannot tell them apart.
+const maxCompared = 256
 
-// Covers reports whether wide matches every name that narrow does. Both must match whole names.
-// It is false where that cannot be proved, as with \b.
-func Covers(wide, narrow *regexp.Regexp) bool {
-	if wide.String() == narrow.String() {
-		return true
+// FirstCovering returns, for each pattern, the position of the first earlier one that plainly covers it, or -1.
+// Only the pairs that mayHide accepts are compared.
+func FirstCovering(patterns []Pattern, mayHide func(wide, narrow int) bool) []int {
+	index := NewIndex(patterns)
+	covering := slices.Repeat([]int{-1}, len(patterns))
+	for narrow, p := range patterns {
+		name := p.Example()
+		compared := 0
+		for wide := range index.Candidates(name, 0) {
+			if wide >= narrow || compared == maxCompared {
+				break
+			}
+			compared++
+			// The example rules out nearly all pairs, at little cost.
+			isLikely := patterns[wide].matches(name) || patterns[wide].tree.Equal(p.tree)
+			if isLikely && mayHide(wide, narrow) && patterns[wide].covers(p) {
+				covering[narrow] = wide
+				break
+			}
+		}
 	}
-	wideProgram := compile(wide)
-	narrowProgram := compile(narrow)
-	if wideProgram == nil || narrowProgram == nil {
-		return false
+	return covering
+}
+
+// IsCatchAll reports whether the pattern plainly matches every name.
+func (p Pattern) IsCatchAll() bool { return coversPieces(piecesOf(p.tree), []piece{anyName}) }
+
+// covers reports whether p matches every name that narrow does. It sees only the plain cases: the two are the same,
+// narrow is a single name, or p is made of text and of wildcards such as [^.]+ and .*.
+func (p Pattern) covers(narrow Pattern) bool {
+	pieces := piecesOf(narrow.tree)
+	if !slices.ContainsFunc(pieces, func(each piece) bool { return each.isWildcard }) {
+		return p.matches(narrow.Example())
 	}
-	// Both patterns read every name at once, in search of one that only narrow matches.
-	type pair struct{ wide, narrow state }
-	alphabet := alphabetOf(wideProgram, narrowProgram)
-	pairs := []pair{{wide: start(wideProgram), narrow: start(narrowProgram)}}
-	seen := map[string]bool{}
-	for i := 0; i < len(pairs); i++ {
-		isName := i > 0 // no name is empty
-		if isName && pairs[i].narrow.matches() && !pairs[i].wide.matches() || i > maxStates {
+	if !slices.ContainsFunc(pieces, func(each piece) bool { return !each.mayBeEmpty }) {
+		pieces = []piece{anyName} // no name is empty
+	}
+	return p.tree.Equal(narrow.tree) || coversPieces(piecesOf(p.tree), pieces)
+}
+
+// piece is one character of a pattern's text, or a wildcard: anything that matches more than one text.
+type piece struct {
+	char                               rune
+	isWildcard, mayHaveDot, mayBeEmpty bool
+	// isPlain is set for a wildcard that asks no more of its text than the two fields above say.
+	isPlain bool
+}
+
+var (
+	anyName = piece{isWildcard: true, mayHaveDot: true, isPlain: true}
+	anyText = piece{isWildcard: true, mayHaveDot: true, mayBeEmpty: true, isPlain: true}
+	unknown = piece{isWildcard: true, mayHaveDot: true, mayBeEmpty: true}
+
+	allButDot = []rune{0, '.' - 1, '.' + 1, unicode.MaxRune}
+)
+
+// piecesOf describes whole names, so any text may stand where an anchor is missing.
+func piecesOf(tree *syntax.Regexp) (pieces []piece) {
+	all := parts(tree)
+	before, after := []piece{anyText}, []piece{anyText}
+	for len(all) > 0 && all[0].Op == syntax.OpBeginText {
+		all, before = all[1:], nil
+	}
+	for len(all) > 0 && all[len(all)-1].Op == syntax.OpEndText {
+		all, after = all[:len(all)-1], nil
+	}
+	for _, part := range all {
+		if part.Op != syntax.OpLiteral || part.Flags&syntax.FoldCase != 0 {
+			pieces = append(pieces, wildcardOf(part))
+			continue
+		}
+		for _, char := range part.Rune {
+			pieces = append(pieces, piece{char: char, mayHaveDot: char == '.'})
+		}
+	}
+	return slices.Concat(before, pieces, after)
+}
+
+func wildcardOf(part *syntax.Regexp) piece {
+	if part.Op != syntax.OpPlus && part.Op != syntax.OpStar {
+		return unknown
+	}
+	wildcard := piece{isWildcard: true, mayBeEmpty: part.Op == syntax.OpStar}
+	switch repeated := part.Sub[0]; repeated.Op {
+	case syntax.OpAnyChar, syntax.OpAnyCharNotNL: // no name holds a line's end
+		wildcard.mayHaveDot = true
+		wildcard.isPlain = true
+	case syntax.OpCharClass:
+		wildcard.mayHaveDot = isInClass('.', repeated.Rune)
+		wildcard.isPlain = slices.Equal(repeated.Rune, allButDot)
+	default:
+		return unknown
+	}
+	return wildcard
+}
+
+// coversPieces matches narrow against wide as if it were a name, in which a wildcard fits only one that is as wide.
+func coversPieces(wide, narrow []piece) bool {
+	// takes[n] says whether the pieces of wide so far can take just the first n of narrow.
+	takes := make([]bool, len(narrow)+1)
+	takes[0] = true
+	for _, w := range wide {
+		if w.isWildcard && !w.isPlain {
 			return false
 		}
-		for _, char := range alphabet {
-			next := pair{wide: pairs[i].wide.after(char), narrow: pairs[i].narrow.after(char)}
-			key := fmt.Sprint(next.wide.places, next.narrow.places)
-			if len(next.narrow.places) > 0 && !seen[key] {
-				seen[key] = true
-				pairs = append(pairs, next)
+		took := slices.Clone(takes)
+		takes[0] = took[0] && w.mayBeEmpty
+		for i, n := range narrow {
+			if !w.isWildcard {
+				takes[i+1] = took[i] && n == w
+				continue
 			}
+			fits := w.mayHaveDot || !n.mayHaveDot
+			startsHere := took[i] && !n.mayBeEmpty
+			takes[i+1] = fits && (startsHere || takes[i]) || w.mayBeEmpty && took[i+1]
 		}
 	}
-	return true
-}
-
-// compile is nil for a pattern that asserts more than the start and the end.
-func compile(pattern *regexp.Regexp) *syntax.Prog {
-	program, err := syntax.Compile(parse(pattern).Simplify())
-	if err != nil {
-		return nil
-	}
-	for _, step := range program.Inst {
-		if step.Op == syntax.InstEmptyWidth && step.Arg&^uint32(syntax.EmptyBeginText|syntax.EmptyEndText) != 0 {
-			return nil
-		}
-	}
-	return program
-}
-
-// alphabetOf has a character of each kind that the programs tell apart. No name holds a control character.
-func alphabetOf(programs ...*syntax.Prog) []rune {
-	alphabet := []rune{' '}
-	for _, program := range programs {
-		for _, step := range program.Inst {
-			for _, bound := range step.Rune {
-				const caseBit = 'a' - 'A'
-				alphabet = append(alphabet, bound, bound+1, bound^caseBit)
-			}
-		}
-	}
-	slices.Sort(alphabet)
-	return slices.DeleteFunc(slices.Compact(alphabet), func(char rune) bool { return char < ' ' })
-}
-
-// state is the places in a program that the text so far leads to.
-type state struct {
-	program *syntax.Prog
-	places  []uint32
-}
-
-func start(program *syntax.Prog) state {
-	s := state{program: program}
-	s.add(uint32(program.Start), syntax.EmptyBeginText) //nolint:gosec // a place in the program
-	return s
-}
-
-// add takes in a place, and all that it leads to without a character. holds has the assertions that are true here.
-func (s *state) add(place uint32, holds syntax.EmptyOp) {
-	at, isIn := slices.BinarySearch(s.places, place)
-	if isIn {
-		return
-	}
-	s.places = slices.Insert(s.places, at, place)
-	step := &s.program.Inst[place]
-	switch step.Op {
-	case syntax.InstAlt, syntax.InstAltMatch:
-		s.add(step.Out, holds)
-		s.add(step.Arg, holds)
-	case syntax.InstCapture, syntax.InstNop:
-		s.add(step.Out, holds)
-	case syntax.InstEmptyWidth:
-		if step.Arg&^uint32(holds) == 0 {
-			s.add(step.Out, holds)
-		}
-	}
-}
-
-func (s *state) after(char rune) state {
-	next := state{program: s.program}
-	for _, place := range s.places {
-		step := &s.program.Inst[place]
-		if len(step.Rune) > 0 && step.MatchRune(char) {
-			next.add(step.Out, 0)
-		}
-	}
-	return next
-}
-
-// matches reports whether the text so far is a match if it ends here.
-func (s *state) matches() bool {
-	end := state{program: s.program}
-	for _, place := range s.places {
-		end.add(place, syntax.EmptyEndText)
-	}
-	return slices.ContainsFunc(end.places, func(place uint32) bool { return s.program.Inst[place].Op == syntax.InstMatch })
+	return takes[len(narrow)]
 }

@@ -1,11 +1,6 @@
-// Package pattern reasons about the patterns of rules and mappings: which names one matches,
-// whether one covers another, and which names a renaming turns into a given name.
-//
-// It has no state and no locks.
 package pattern
 
 import (
-	"regexp"
 	"regexp/syntax"
 	"slices"
 	"strings"
@@ -15,12 +10,7 @@ import (
 const fillers = "q7Q_"
 
 // Example returns a name that the pattern is meant for. Where it has assertions such as \b, the name may not match.
-func Example(pattern *regexp.Regexp) string { return example(parse(pattern), nil) }
-
-func parse(pattern *regexp.Regexp) *syntax.Regexp {
-	tree, _ := syntax.Parse(pattern.String(), syntax.Perl) // it has been compiled
-	return tree
-}
+func (p Pattern) Example() string { return example(p.tree, nil) }
 
 // example puts the captured texts in the places of their groups.
 func example(tree *syntax.Regexp, captured map[int]string) string {
@@ -56,16 +46,23 @@ func example(tree *syntax.Regexp, captured map[int]string) string {
 // filler picks a character from a class, which is pairs of bounds.
 func filler(class []rune) string {
 	for _, candidate := range fillers {
-		for bounds := range slices.Chunk(class, 2) {
-			if bounds[0] <= candidate && candidate <= bounds[1] {
-				return string(candidate)
-			}
+		if isInClass(candidate, class) {
+			return string(candidate)
 		}
 	}
 	if len(class) == 0 {
 		return ""
 	}
 	return string(class[len(class)-1])
+}
+
+func isInClass(char rune, class []rune) bool {
+	for bounds := range slices.Chunk(class, 2) {
+		if bounds[0] <= char && char <= bounds[1] {
+			return true
+		}
+	}
+	return false
 }
 
 func hasGroupOf(tree *syntax.Regexp, captured map[int]string) bool {

@@ -3,7 +3,6 @@ package pattern
 import (
 	"maps"
 	"regexp"
-	"regexp/syntax"
 	"strings"
 )
 
@@ -16,8 +15,7 @@ const (
 
 // Renaming is a pattern with the template of the name that it gives. It does not change once it is made.
 type Renaming struct {
-	pattern *regexp.Regexp
-	tree    *syntax.Regexp
+	pattern Pattern
 	// texts are the template's fixed parts, and groups what stands between them. Group 0 is the whole name.
 	texts  []string
 	groups []int
@@ -26,8 +24,8 @@ type Renaming struct {
 }
 
 // NewRenaming takes a template whose placeholders the expression finds. groupOf is negative for one that stands for nothing.
-func NewRenaming(pattern *regexp.Regexp, template string, placeholder *regexp.Regexp, groupOf func(string) int) Renaming {
-	r := Renaming{pattern: pattern, tree: parse(pattern), texts: placeholder.Split(template, -1)}
+func NewRenaming(pattern Pattern, template string, placeholder *regexp.Regexp, groupOf func(string) int) Renaming {
+	r := Renaming{pattern: pattern, texts: placeholder.Split(template, -1)}
 	for _, found := range placeholder.FindAllString(template, -1) {
 		r.groups = append(r.groups, groupOf(found))
 	}
@@ -50,14 +48,14 @@ func (r Renaming) Source(name string) string {
 	return c.cut(rest, 0)
 }
 
-// cutter tries the ways in which a name can be shared out among a template's groups.
+// cutter tries the ways in which a name can be divided among a template's groups.
 type cutter struct {
 	Renaming
 	captured map[int]string
 	cuts     int
 }
 
-// cut shares out rest among the placeholders from the one at next, and returns the first source.
+// cut divides rest among the placeholders from the one at next, and returns the first source.
 func (c *cutter) cut(rest string, next int) (source string) {
 	if next == len(c.groups) {
 		if rest != "" {
@@ -85,9 +83,9 @@ func (c *cutter) source() string {
 	for range maxDots + 1 {
 		source, isWhole := spelled[0]
 		if !isWhole {
-			source = example(c.tree, spelled)
+			source = example(c.pattern.tree, spelled)
 		}
-		if source != tried && c.pattern.MatchString(source) {
+		if source != tried && c.pattern.matches(source) {
 			return source
 		}
 		if source == tried || !c.escapes {

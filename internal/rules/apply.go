@@ -19,42 +19,13 @@ type outcome struct {
 	merge      config.Merge
 	// capturedKeys are the labels whose values came from the name.
 	capturedKeys []string
-	isMapped     bool
-}
-
-// applyAll applies the first rule that matches. After one with "continue" it goes on, with the name and type
-// that this gave. The mapping file comes last. It reports whether anything matched.
-func (o *outcome) applyAll(cfg *config.Config) (matched bool) {
-	for i := range cfg.Rules {
-		rule := &cfg.Rules[i]
-		if !rule.Takes(o.sampleType) {
-			continue
-		}
-		groups := rule.Pattern.FindStringSubmatch(o.Name)
-		if groups == nil {
-			continue
-		}
-		o.apply(fillIn(rule, groups))
-		matched = true
-		if !rule.Continue {
-			return true
-		}
-	}
-	if cfg.Mapping == nil {
-		return matched
-	}
-	mapped := cfg.Mapping.Rule(o.Name, o.sampleType)
-	if mapped == nil {
-		o.applyDefaults(cfg.Mapping)
-		return matched
-	}
-	o.apply(mapped)
-	o.isMapped = true
-	return true
+	// isMatched is set once a rule or a mapping has applied, and isMapped if a mapping has.
+	isMatched, isMapped bool
 }
 
 // apply takes a rule that has no placeholders left.
 func (o *outcome) apply(rule *config.Rule) {
+	o.isMatched = true
 	o.Drop = rule.Drop
 	o.Mode = cmp.Or(rule.Mode, o.Mode)
 	o.Identity = cmp.Or(rule.Identity, o.Identity)

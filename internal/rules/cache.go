@@ -4,7 +4,7 @@
 // says how its samples are converted and reported. Rules run once for each name and type, and a
 // [Cache] keeps the result.
 //
-// The package has no locks. Each worker has a Cache of its own. Results and
+// The package has no locks. Each worker has a Cache of its own. A [Set], results and
 // treatments never change once they are made, so any goroutine may read them.
 package rules
 
@@ -25,7 +25,9 @@ const (
 
 // Cache has the results for the names seen so far. It starts afresh when it is full.
 type Cache struct {
+	// cfg gives the global settings.
 	cfg *config.Config
+	set *Set
 	// results is by type and name. It has nil where no rule matches.
 	results  map[string]*Result
 	bytes    int64
@@ -33,31 +35,29 @@ type Cache struct {
 	// key is scratch space.
 	key []byte
 
-	// treatments lets results that say the same share one. The config allows only so many, so only Reset empties it.
+	// treatments has one for all results that say the same. The config allows only so many, so only Reset empties it.
 	treatments map[string]*Treatment
 	// unmatched is by type. It carries the global settings and the mapping file's defaults.
 	unmatched [parser.ServiceCheck + 1]*Treatment
-	rivals    rivalFinder
 }
 
-// NewCache returns a cache for the rules and the mapping file in cfg, which takes about maxBytes at most.
-func NewCache(cfg *config.Config, maxBytes int64) *Cache {
-	c := &Cache{cfg: cfg, maxBytes: min(maxBytes, maxCacheBytes), treatments: map[string]*Treatment{}}
-	c.rivals = newRivalFinder(cfg)
+// NewCache returns a cache for a set of rules, which takes about maxBytes at most.
+func NewCache(cfg *config.Config, set *Set, maxBytes int64) *Cache {
+	c := &Cache{cfg: cfg, set: set, maxBytes: min(maxBytes, maxCacheBytes), treatments: map[string]*Treatment{}}
 	for sampleType := parser.Counter; sampleType <= parser.ServiceCheck; sampleType++ {
 		o := outcome{sampleType: sampleType}
-		o.applyDefaults(cfg.Mapping)
+		o.applyDefaults(set.mapping)
 		c.unmatched[sampleType] = c.treatmentOf(&o, sampleType)
 	}
 	return c
 }
 
-// Reset forgets all results, after the rules in the Cache's config have changed.
-func (c *Cache) Reset() { *c = *NewCache(c.cfg, c.maxBytes) }
+// Reset forgets all results, and takes another set of rules.
+func (c *Cache) Reset(set *Set) { *c = *NewCache(c.cfg, set, c.maxBytes) }
 
 // Lookup returns nil if no rule matches. It keeps no reference to name.
 func (c *Cache) Lookup(name string, sampleType parser.Type) *Result {
-	if len(c.cfg.Rules) == 0 && c.cfg.Mapping == nil {
+	if c.set.isEmpty() {
 		return nil
 	}
 	c.key = append(c.key[:0], byte(sampleType))
@@ -77,7 +77,7 @@ func (c *Cache) Lookup(name string, sampleType parser.Type) *Result {
 	c.bytes += entryOverhead + int64(len(key))
 	if result != nil {
 		labels := len(result.labels) + len(result.defaultLabels)
-		for _, other := range result.rivals {
+		for _, other := range result.clashes {
 			labels += 1 + len(other.fixed) + len(other.keys)
 		}
 		c.bytes += int64(len(result.Name) + labels*(labelOverhead+len(name)/2))
@@ -90,8 +90,8 @@ func (c *Cache) Unmatched(sampleType parser.Type) *Treatment { return c.unmatche
 
 // MayHaveNamed reports whether some rule's renaming could have given this name.
 func (c *Cache) MayHaveNamed(name string) bool {
-	for i := range c.cfg.Rules {
-		if c.cfg.Rules[i].MayGiveName(name) {
+	for i := range c.set.rules {
+		if c.set.rules[i].MayGiveName(name) {
 			return true
 		}
 	}
@@ -99,16 +99,15 @@ func (c *Cache) MayHaveNamed(name string) bool {
 }
 
 func (c *Cache) run(name string, sampleType parser.Type) *Result {
-	o := outcome{Result: Result{Name: name}, sampleType: sampleType}
-	isMatched := o.applyAll(c.cfg)
+	o := c.set.run(name, sampleType)
 	if sampleType == parser.Timer {
-		o.rivals = c.rivals.rivalsOf(&o)
+		o.clashes = c.set.clashesOf(o)
 	}
-	if !isMatched && o.rivals == nil {
+	if !o.isMatched && len(o.clashes) == 0 {
 		return nil
 	}
 	result := o.Result
-	result.Treatment = c.treatmentOf(&o, sampleType)
+	result.Treatment = c.treatmentOf(o, sampleType)
 	return &result
 }
 
@@ -128,10 +127,10 @@ func (c *Cache) treatmentOf(o *outcome, sent parser.Type) *Treatment {
 	if o.sampleType != parser.Gauge {
 		reading.Signed = ""
 	}
-	t := Treatment{reading: reading, reporting: o.reporting, hasRivals: o.rivals != nil}
+	t := Treatment{reading: reading, reporting: o.reporting, hasUnitClash: len(o.clashes) > 0}
 	if c.cfg.OTLP != nil && hasSamples(o.sampleType) {
 		t.reporting = reportingForPoints(c.cfg.OTLP, t.reporting.Bins, reading.Scale)
-		return c.share(&t)
+		return c.intern(&t)
 	}
 	if cmp.Or(o.Mode, c.cfg.Mode) != config.Raw {
 		switch o.sampleType {
@@ -142,18 +141,18 @@ func (c *Cache) treatmentOf(o *outcome, sent parser.Type) *Treatment {
 		}
 	}
 	reportsAsUsual := t.reporting.Bins == nil && t.reporting.Percentiles == nil && t.reporting.TTL == nil && t.zerosFor == 0
-	if reading == (config.Reading{}) && reportsAsUsual && t.merge == "" && !t.hasRivals {
+	if reading == (config.Reading{}) && reportsAsUsual && t.merge == "" && !t.hasUnitClash {
 		return nil
 	}
-	return c.share(&t)
+	return c.intern(&t)
 }
 
-// share returns the first treatment that says the same as t.
-func (c *Cache) share(t *Treatment) *Treatment {
+// intern returns the first treatment that says the same as t.
+func (c *Cache) intern(t *Treatment) *Treatment {
 	// No percentiles at all and the default ones would both print as [].
 	hasDefaultPercentiles := t.reporting.Percentiles == nil
 	key := fmt.Sprint(t.merge, t.reading, t.reporting.Bins, t.reporting.Percentiles, hasDefaultPercentiles,
-		t.reporting.IsForPoints, t.TTL(c.cfg.Gauges.TTL), t.zerosFor, t.hasRivals)
+		t.reporting.IsForPoints, t.TTL(c.cfg.Gauges.TTL), t.zerosFor, t.hasUnitClash)
 	if c.treatments[key] == nil {
 		c.treatments[key] = t
 	}

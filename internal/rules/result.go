@@ -27,12 +27,12 @@ type Result struct {
 	removedKeys []string
 	// escapesKeys spells the sender's keys as Prometheus would.
 	escapesKeys bool
-	// rivals is for a timer in milliseconds whose name others get in seconds.
-	rivals []rival
+	// clashes is for a timer in milliseconds whose name others get in seconds.
+	clashes []clash
 }
 
 // Apply sets id to the identity of the series for a line that was sent as sent.
-// It reuses the room of id's tags, and does not sort them.
+// It reuses the slice of id's tags, and does not sort them.
 func (r *Result) Apply(id, sent *record.Identity) {
 	tags := r.appendTags(id.Tags[:0], sent.Tags)
 	*id = *sent
@@ -56,7 +56,7 @@ func (r *Result) appendTags(tags, sent []record.Tag) []record.Tag {
 			tags = append(tags, label)
 		}
 	}
-	if slices.ContainsFunc(r.rivals, func(other rival) bool { return other.mayHave(tags) }) {
+	if slices.ContainsFunc(r.clashes, func(other clash) bool { return other.mayHave(tags) }) {
 		tags = append(tags, MillisecondsLabel)
 	}
 	return tags

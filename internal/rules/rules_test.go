@@ -18,7 +18,7 @@ import (
 
 func newCache(t *testing.T, yaml string) *Cache {
 	cfg := configtest.Load(t, yaml)
-	return NewCache(&cfg, 1<<20)
+	return NewCache(&cfg, NewSet(&cfg), 1<<20)
 }
 
 // ruleOn gives "name,key:value,..." for a counter that is written alike.
@@ -53,6 +53,7 @@ func TestNamesAndLabels(t *testing.T) {
 		{`{match: a, drop: true}`, "a", "dropped"},
 		{`{match: a, name: b}, {match: "*", name: c}`, "a,k:v", "b,k:v"},
 		{`{match: a, name: b, continue: true}, {match: b, name: c}`, "a", "c"},
+		{`{match: b, name: c}, {match: a, name: b, continue: true}, {match: a, name: d}`, "a", "b"},
 		{`{match: "a.{x}.{y...}", name: "a.{x}", drop_labels: [x]}`, "a.1.2.3", "a.1,y:2.3"},
 		{`{match: "a.*", labels: {first: "$1", all: "$0", none: "$9{no}"}}`, "a.b", "a.b,all:a.b,first:b,none:$9{no}"},
 		{`{regex: 'a(?P<k>\d)|b(?P<k>\d)', name: "n{k}"}`, "b2", "n2,k:2"},
@@ -70,11 +71,12 @@ type mappedTo config.Rule
 
 func (m *mappedTo) Rule(string, parser.Type) *config.Rule { return (*config.Rule)(m) }
 func (*mappedTo) Defaults(parser.Type) config.Reporting   { return config.Reporting{} }
-func (*mappedTo) Sources(string) []string                 { return nil }
+func (*mappedTo) Sources(string, int) []string            { return nil }
 
 func TestMappingFileComesAfterTheRules(t *testing.T) {
 	c := newCache(t, "rules: [{match: ends}, {match: continues, labels: {by: rule}, continue: true}]")
 	c.cfg.Mapping = &mappedTo{Name: "mapped", Labels: map[string]string{"env": "default"}, HonorLabels: true, EscapeKeys: true}
+	c.Reset(NewSet(c.cfg))
 	require.Equal(t, "ends", ruleOn(c, "ends"))
 	require.Equal(t, "mapped,by:rule,env:default", ruleOn(c, "continues"))
 	require.Equal(t, "mapped,a_b:1,env:own", ruleOn(c, "other,env:own,a-b:1"))

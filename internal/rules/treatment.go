@@ -21,11 +21,11 @@ var (
 // Treatment says how a line's samples are converted, and what its series reports.
 // A nil Treatment is valid: samples are taken as they come, and reported as the global settings say.
 type Treatment struct {
-	reading   config.Reading
-	reporting config.Reporting
-	merge     config.Merge
-	zerosFor  time.Duration
-	hasRivals bool
+	reading      config.Reading
+	reporting    config.Reporting
+	merge        config.Merge
+	zerosFor     time.Duration
+	hasUnitClash bool
 }
 
 // Converts reports whether samples must go through [Treatment.Convert].
@@ -79,8 +79,8 @@ func (t *Treatment) ZerosFor() time.Duration {
 	return t.zerosFor
 }
 
-// HasRivals reports a timer in milliseconds whose name others get in seconds. If it loses its tags, it needs [MillisecondsLabel].
-func (t *Treatment) HasRivals() bool { return t != nil && t.hasRivals }
+// HasUnitClash reports a timer in milliseconds whose name others get in seconds. If it loses its tags, it needs [MillisecondsLabel].
+func (t *Treatment) HasUnitClash() bool { return t != nil && t.hasUnitClash }
 
 // Convert changes a sample's type, sign and scale. It needs the value as it was written in the sample's Member.
 func (t *Treatment) Convert(sample *parser.Sample, p *parser.Parser) error {
