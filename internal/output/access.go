@@ -56,10 +56,23 @@ type Access struct {
 	storedAt     time.Time
 	// failure and refusal are the latest of a client that delivers, since the last stored document.
 	failure, refusal error
+	// failedAt has the hosts whose latest attempt or check failed, since the last stored document.
+	failedAt map[string]step
 }
 
+// allHosts stands for the host of a client that serves the whole output.
+const allHosts = ""
+
+// step is where an attempt failed.
+type step uint8
+
+const (
+	connecting step = iota + 1
+	sending
+)
+
 func newAccess(log *logp.Logger, hasDelivered bool) *Access {
-	return &Access{log: log, hasDelivered: hasDelivered, stop: func() {}, settled: make(chan struct{})}
+	return &Access{log: log, hasDelivered: hasDelivered, stop: func() {}, settled: make(chan struct{}), failedAt: map[string]step{}}
 }
 
 // Start checks each host until one accepts, ctx ends or Stop is called. Only its first call counts.
@@ -123,6 +136,7 @@ func (a *Access) noteCheck(host *hostCheck, verdict Verdict, err error) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	host.verdict = verdict
+	a.noteReach(host.host, err)
 	// An outage leaves a refusal standing: the key is as wrong as it was.
 	if verdict == Refused {
 		host.refusal = fmt.Errorf("cannot use %s: %w", host.name, err)
@@ -142,18 +156,45 @@ func (a *Access) isAccepted() bool {
 	return a.hasHost(Accepted) || !a.storedAt.IsZero()
 }
 
-// noteFailure takes the result of a client that delivers, and returns it. The Access may be nil.
-func (a *Access) noteFailure(err error) error {
+// noteConnect takes the result of a connect by a client that delivers, and returns it.
+func (a *Access) noteConnect(host string, err error) error {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.noteReach(host, err)
+	if err != nil {
+		a.keepFailure(err)
+	}
+	return err
+}
+
+// noteFailure takes the error of a send that stored nothing, or nil, and returns it. The Access may be nil.
+func (a *Access) noteFailure(host string, err error) error {
 	if a == nil || err == nil {
 		return err
 	}
 	a.mu.Lock()
 	defer a.mu.Unlock()
+	a.failedAt[host] = sending
+	a.keepFailure(err)
+	return err
+}
+
+// noteReach needs mu. A connection does not make up for a failed send: a server that answers each with 429 still takes connections.
+func (a *Access) noteReach(host string, err error) {
+	switch {
+	case err != nil:
+		a.failedAt[host] = connecting
+	case a.failedAt[host] == connecting:
+		delete(a.failedAt, host)
+	}
+}
+
+// keepFailure needs mu.
+func (a *Access) keepFailure(err error) {
 	a.failure = err
 	if verdictOn(err) == Refused {
 		a.refusal = err
 	}
-	return err
 }
 
 func (a *Access) noteStored(documents int) {
@@ -166,7 +207,18 @@ func (a *Access) noteStored(documents int) {
 	a.storedAt = time.Now()
 	a.failure = nil
 	a.refusal = nil
+	clear(a.failedAt)
 	a.settle()
+}
+
+// IsDown reports that the output is known to be down, or to refuse this Beat: the latest attempt or check on each host
+// failed, and nothing was stored since. An output that is slow or untried is not down. It never waits.
+func (a *Access) IsDown() bool {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	hasFailed := func(host string) bool { return a.failedAt[host] != 0 }
+	mayWork := func(check *hostCheck) bool { return !hasFailed(check.host) }
+	return hasFailed(allHosts) || len(a.hosts) > 0 && !slices.ContainsFunc(a.hosts, mayWork)
 }
 
 // HasDelivered reports that the output has stored a document of this process.
@@ -235,7 +287,15 @@ func (a *Access) checkAll(ctx context.Context) Verdict {
 	defer cancel()
 	results := make(chan error, len(a.hosts))
 	for _, host := range a.hosts {
-		go func() { results <- host.run(ctx) }()
+		go func() {
+			err := host.run(ctx)
+			if ctx.Err() == nil {
+				a.mu.Lock()
+				a.noteReach(host.host, err)
+				a.mu.Unlock()
+			}
+			results <- err
+		}()
 	}
 	worst := unchecked
 	for range a.hosts {

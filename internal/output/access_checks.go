@@ -16,6 +16,8 @@ const hangUpTries = 4
 
 // hostCheck connects to one host, and stores nothing there.
 type hostCheck struct {
+	// host is as the config has it, or allHosts.
+	host string
 	// name has no secret.
 	name    string
 	connect func(context.Context) error
@@ -62,6 +64,8 @@ func (s setup) hostChecks() ([]*hostCheck, error) {
 	s.state = monitoring.NewRegistry()
 	s.Watcher = noWatcher{}
 	s.access = nil
+	// The checks outlast the pipeline, and must not keep it in memory.
+	s.Processors = nil
 	switch s.name {
 	case "elasticsearch":
 		return s.forEachHost(s.elasticsearchCheck)
@@ -90,6 +94,7 @@ func (s setup) forEachHost(newCheck func(host string) (*hostCheck, error)) ([]*h
 		if err != nil {
 			return nil, err
 		}
+		check.host = host
 		checks = append(checks, check)
 	}
 	return checks, nil

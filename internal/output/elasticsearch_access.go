@@ -20,6 +20,7 @@ var errOpenSearch = errors.New("the server is OpenSearch, which output.elasticse
 // server is a connection to one host, whose errors say what to fix.
 type server struct {
 	setup
+	host string
 	conn *eslegclient.Connection
 	// replies has the status that libbeat's errors leave out.
 	replies *statusKeeper
@@ -34,7 +35,7 @@ func newServer(s setup, settings elasticsearch.ElasticsearchConfig, host string)
 	}
 	replies := &statusKeeper{httpClient: conn.HTTP}
 	conn.HTTP = replies
-	return &server{setup: s, conn: conn, replies: replies, portAdvice: portAdvice(host, conn.URL)}, nil
+	return &server{setup: s, host: host, conn: conn, replies: replies, portAdvice: portAdvice(host, conn.URL)}, nil
 }
 
 // portAdvice is for the URL that Elastic Cloud shows, which means port 443 to all but a Beat.

@@ -45,7 +45,7 @@ func newBulkClient(s *server, deadLetterIndex string) *bulkClient {
 }
 
 func (c *bulkClient) Connect(ctx context.Context) error {
-	return c.access.noteFailure(c.explain(c.conn.Connect(ctx)))
+	return c.access.noteConnect(c.host, c.explain(c.conn.Connect(ctx)))
 }
 
 func (c *bulkClient) Close() error   { return c.conn.Close() }
@@ -57,15 +57,20 @@ func (c *bulkClient) Publish(ctx context.Context, batch publisher.Batch) error {
 	if err != nil {
 		c.observer.RetryableErrors(len(batch.Events()))
 		batch.Retry()
-		return c.access.noteFailure(c.explain(err))
+		return c.access.noteFailure(c.host, c.explain(err))
 	}
-	again, err := c.send(ctx, c.sendable(batch.Events(), refusals))
+	events := c.sendable(batch.Events(), refusals)
+	again, err := c.send(ctx, events)
+	// A server that takes part of a batch is only slow.
+	if len(again) == len(events) {
+		_ = c.access.noteFailure(c.host, err)
+	}
 	if len(again) > 0 {
 		batch.RetryEvents(again)
 	} else {
 		batch.ACK()
 	}
-	return c.access.noteFailure(err)
+	return err
 }
 
 // prepareIndices returns, for each index of the events, why it takes no documents, or nothing.
@@ -129,7 +134,7 @@ func (c *bulkClient) send(ctx context.Context, events []publisher.Event) ([]publ
 	if err != nil {
 		return c.retryAll(events, fmt.Errorf("the reply cannot be read: %w", err))
 	}
-	_ = c.access.noteFailure(refusalOfAll(answers)) // the documents are set aside, and the connection goes on
+	_ = c.access.noteFailure(c.host, refusalOfAll(answers)) // the documents are set aside, and the connection goes on
 	return c.settle(events, answers)
 }
 

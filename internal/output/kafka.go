@@ -2,6 +2,7 @@ package output
 
 import (
 	"context"
+	"errors"
 	"sync"
 
 	"github.com/elastic/beats/v7/libbeat/outputs"
@@ -35,6 +36,10 @@ func (uncountedEvents) NewBatch(int)        {}
 func (uncountedEvents) AckedEvents(int)     {}
 func (uncountedEvents) RetryableErrors(int) {}
 func (uncountedEvents) PermanentErrors(int) {}
+
+func (k *kafka) Connect(ctx context.Context) error {
+	return k.access.noteConnect(allHosts, k.NetworkClient.Connect(ctx))
+}
 
 func (k *kafka) Publish(ctx context.Context, batch publisher.Batch) error {
 	if !k.inUse.TryLock() {
@@ -90,6 +95,13 @@ func (b *kafkaBatch) settle(event *publisher.Event, outcome kafkaOutcome) {
 		b.refused++
 	case notSent:
 		b.unsent = append(b.unsent, *event)
+	}
+	// The last answer of a batch can be minutes away, so the Access hears of the first.
+	switch {
+	case outcome == stored && b.stored == 1:
+		b.output.access.noteStored(1)
+	case outcome == notSent && b.stored == 0 && len(b.unsent) == 1:
+		_ = b.output.access.noteFailure(allHosts, errors.New(b.output.witness.failure()))
 	}
 	b.open--
 	isLast := b.open == 0

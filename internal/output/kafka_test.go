@@ -105,3 +105,17 @@ func TestKafkaOpenBreakerIsNoSuccess(t *testing.T) {
 	require.Equal(t, []int{4, 0}, []int{r.counter("output.events.failed"), r.counter("output.events.acked")})
 	require.Empty(t, r.refusals())
 }
+
+func TestKafkaIsDownWhileItStoresNothing(t *testing.T) {
+	broker := newMockKafka(t)
+	broker.answerBad(sarama.ErrInvalidRequiredAcks)
+	r := start(t, broker.config())
+	r.send("bad")
+	r.awaitDown()
+	broker.answerBad(sarama.ErrNoError)
+	r.requireRecovery()
+
+	away := start(t, fmt.Sprintf("output.kafka: {hosts: [%q], topic: good}", harness.FreeAddress(t)))
+	away.send("good")
+	away.awaitDown()
+}

@@ -133,6 +133,7 @@ func (w *lineWriter) flush(ctx context.Context) error {
 
 func (w *lineWriter) noteFailure(err error) {
 	w.observer.WriteError(err)
+	_ = w.access.noteFailure(allHosts, err)
 	if errors.Is(err, syscall.EPIPE) {
 		w.Watcher.Gone(err)
 	}

@@ -37,6 +37,7 @@ const (
 type logstashClient struct {
 	setup
 	settings logstash.Config
+	host     string
 	conn     *transport.Client
 	log      *logp.Logger
 	// window is the most documents that one ACK covers.
@@ -77,7 +78,7 @@ func newLogstash(s setup) (outputs.Group, error) {
 		if err != nil {
 			return outputs.Group{}, fmt.Errorf("output.logstash.hosts: %w", err)
 		}
-		client := &logstashClient{setup: s, settings: settings, conn: conn, log: log}
+		client := &logstashClient{setup: s, settings: settings, host: host, conn: conn, log: log}
 		client.codec = json.New(s.info.Version, json.Config{EscapeHTML: settings.EscapeHTML})
 		clients = append(clients, outputs.WithBackoff(client, settings.Backoff.Init, settings.Backoff.Max))
 	}
@@ -87,8 +88,8 @@ func newLogstash(s setup) (outputs.Group, error) {
 func (c *logstashClient) String() string { return "logstash(" + c.conn.String() + ")" }
 
 func (c *logstashClient) Connect(ctx context.Context) error {
-	if err := c.conn.ConnectContext(ctx); err != nil {
-		return c.access.noteFailure(c.explainConnection(err))
+	if err := c.access.noteConnect(c.host, c.explainConnection(c.conn.ConnectContext(ctx))); err != nil {
+		return err
 	}
 	c.connectedAt = time.Now()
 	c.window.Store(math.MaxInt32)
@@ -144,7 +145,7 @@ func (c *logstashClient) answer(batch publisher.Batch, rest []publisher.Event, e
 		batch.ACK()
 		return
 	}
-	err = c.access.noteFailure(c.explainConnection(err))
+	err = c.access.noteFailure(c.host, c.explainConnection(err))
 	c.log.Errorf("%d documents have no ACK from %s, and are tried again: %v", len(rest), c.conn.Host(), err)
 	c.observer.RetryableErrors(len(rest))
 	batch.RetryEvents(rest)

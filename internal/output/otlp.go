@@ -87,7 +87,7 @@ func newOTLPClient(s setup) (*otlpClient, error) {
 		Clock:     clock.System{},
 		Log:       senderLog{log},
 		Observer:  (*otlpObserver)(client),
-		Failed:    func(cause error) { _ = s.access.noteFailure(s.explainOTLP(cause)) },
+		Failed:    func(cause error) { _ = s.access.noteFailure(allHosts, s.explainOTLP(cause)) },
 	})
 	return client, nil
 }

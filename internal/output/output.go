@@ -16,7 +16,7 @@
 //  2. memoryQueue.mu, which is held while an ACK is passed on;
 //  3. chunks.mu, batchMaker.mu, or any that the watcher takes.
 //
-// No other lock is taken under kafkaBatch.mu or Access.mu.
+// Only Access.mu is taken under kafkaBatch.mu, and none under Access.mu.
 package output
 
 import (

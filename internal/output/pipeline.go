@@ -11,22 +11,21 @@ import (
 
 	"github.com/elastic/beats/v7/libbeat/beat"
 	"github.com/elastic/beats/v7/libbeat/outputs"
+	"github.com/elastic/beats/v7/libbeat/publisher"
 	"github.com/elastic/beats/v7/libbeat/publisher/pipeline"
+	"github.com/elastic/beats/v7/libbeat/publisher/queue"
 	"github.com/elastic/beats/v7/libbeat/publisher/queue/memqueue"
 	"github.com/elastic/elastic-agent-libs/config"
-)
-
-const (
-	// drainLimit is how long a disconnect waits for the events in the queue.
-	drainLimit = time.Second
-	// disconnectLimit bounds the wait for an output that is stuck in a write. By then all is in the spool.
-	disconnectLimit = 2 * time.Second
+	"github.com/elastic/elastic-agent-libs/logp"
 )
 
 // Pipeline is a libbeat pipeline with our outputs, and the one client that publishes to it.
 type Pipeline struct {
 	libbeat *pipeline.Pipeline
 	client  beat.Client
+	// queue is nil unless it is in memory.
+	queue     queue.Queue[publisher.Event]
+	publisher *beatPublisher
 	// For output.otlp, batches takes the place of events.
 	events   eventMaker
 	batches  *batchMaker
@@ -43,22 +42,28 @@ func Replace(b *beat.Beat, options Options) (*Pipeline, error) {
 	if !b.Config.Output.IsSet() {
 		return nil, errors.New("no output is configured")
 	}
-	last := b.Publisher
-	disconnectInTime(func() { _ = last.Disconnect(context.Background()) }) // which never fails
+	current := publisherOf(b)
+	select {
+	case <-inBackground(func() { _ = current.Disconnect(context.Background()) }): // which never fails
+	case <-time.After(drainLimit + closeLimit):
+	}
 	s, err := newSetup(b, options)
 	if err != nil {
 		return nil, err
+	}
+	if s.Processors == nil {
+		s.Processors = borrowedProcessors{pipeline: current.original, refuse: s.refuse}
 	}
 	queue, err := s.queueConfig()
 	if err != nil {
 		return nil, err
 	}
-	p := &Pipeline{watcher: s.Watcher, rejected: s.rejected, access: s.access}
-	p.libbeat, err = s.newPipeline(b, queue)
+	p := &Pipeline{watcher: s.Watcher, rejected: s.rejected, access: s.access, publisher: current}
+	p.libbeat, err = p.load(s, b, queue)
 	if err != nil {
 		return nil, fmt.Errorf("cannot make the publishing pipeline: %w", err)
 	}
-	b.Publisher = p.libbeat
+	current.replacement.Store(p.libbeat)
 	if !IsOff() {
 		p.access.hosts, err = s.hostChecks()
 		if err != nil {
@@ -105,9 +110,6 @@ func newSetup(b *beat.Beat, options Options) (setup, error) {
 		rejected: new(atomic.Int64),
 		access:   newAccess(b.Info.Logger.Named("output"), options.HasDelivered),
 	}
-	if s.Processors == nil {
-		s.Processors = borrowedProcessors{pipeline: b.Publisher, refuse: s.refuse}
-	}
 	if s.Streams != nil {
 		return s, nil
 	}
@@ -133,7 +135,7 @@ func isInMemory(queue config.Namespace) bool {
 	return !queue.IsSet() || queue.Name() == memqueue.QueueType
 }
 
-func (s setup) newPipeline(b *beat.Beat, queue config.Namespace) (*pipeline.Pipeline, error) {
+func (p *Pipeline) load(s setup, b *beat.Beat, section config.Namespace) (*pipeline.Pipeline, error) {
 	monitors := pipeline.Monitors{
 		Metrics:   b.Monitoring.StatsRegistry().GetOrCreateRegistry("libbeat"),
 		Telemetry: s.state,
@@ -143,13 +145,26 @@ func (s setup) newPipeline(b *beat.Beat, queue config.Namespace) (*pipeline.Pipe
 	newOutput := func(observer outputs.Observer) (string, outputs.Group, error) {
 		s.observer = accessObserver{observer, s.access}
 		group, err := s.newOutput()
-		if err == nil && isInMemory(queue) {
-			group.QueueFactory, err = memoryQueueFactory(queue.Config())
+		if err == nil && isInMemory(section) {
+			group.QueueFactory, err = p.memoryQueueFactory(section.Config())
 		}
 		return s.name, group, err
 	}
 	settings := pipeline.Settings{WaitClose: drainLimit, Processors: optionalProcessors{s.Processors}}
-	return pipeline.LoadWithSettings(s.info, monitors, pipeline.Config{Queue: queue}, newOutput, settings)
+	if isInMemory(section) {
+		// Disconnect drains this queue itself. Without force, the goroutine that reads it could wait for ever, and keep it all in memory.
+		settings.WaitClose = 10 * time.Millisecond
+		settings.WaitCloseMode = pipeline.WaitOnPipelineCloseThenForce
+	}
+	return pipeline.LoadWithSettings(s.info, monitors, pipeline.Config{Queue: section}, newOutput, settings)
+}
+
+func (p *Pipeline) memoryQueueFactory(section *config.C) (queue.QueueFactory[publisher.Event], error) {
+	settings, err := memqueue.SettingsForUserConfig(section)
+	return func(_ *logp.Logger, observer queue.Observer, _ int, newEncoder queue.EncoderFactory[publisher.Event]) (queue.Queue[publisher.Event], error) {
+		p.queue = newMemoryQueue(settings, observer, newEncoder)
+		return p.queue, nil
+	}, err
 }
 
 // Access outlasts a disconnect, so that a standby still learns when its credentials are accepted.
@@ -165,27 +180,4 @@ func (p *Pipeline) MakesMaps() bool {
 func IsOff() bool {
 	off := flag.Lookup("N")
 	return off != nil && off.Value.String() == "true"
-}
-
-// Disconnect ends the output. libbeat then ACKs events that it never delivered, so the watcher must no longer believe an ACK.
-func (p *Pipeline) Disconnect() {
-	p.disconnecting.Do(func() {
-		disconnectInTime(func() {
-			// In this order: only Disconnect frees a Publish that holds the client's lock.
-			_ = p.libbeat.Disconnect(context.Background())
-			_ = p.client.Close()
-		})
-	})
-}
-
-func disconnectInTime(disconnect func()) {
-	done := make(chan struct{})
-	go func() {
-		defer close(done)
-		disconnect()
-	}()
-	select {
-	case <-done:
-	case <-time.After(disconnectLimit):
-	}
 }

@@ -28,9 +28,9 @@ type borrowedProcessors struct {
 }
 
 func (b borrowedProcessors) Create(cfg beat.ProcessingConfig, _ bool) (beat.Processor, error) {
-	p := &borrowedProcessor{refuse: b.refuse}
+	p := &borrowedProcessor{refuse: b.refuse, last: &lastEvent{}}
 	var err error
-	p.client, err = b.pipeline.ConnectWith(beat.ClientConfig{Processing: cfg, EventListener: &p.last})
+	p.client, err = b.pipeline.ConnectWith(beat.ClientConfig{Processing: cfg, EventListener: p.last})
 	return p, err
 }
 
@@ -42,11 +42,12 @@ func (borrowedProcessors) Close() error { return nil }
 type borrowedProcessor struct {
 	client beat.Client
 	refuse func(event *beat.Event, reason string)
-	last   lastEvent
+	// last is an allocation of its own: the disconnected queue holds on to it for good, and must not reach the watcher.
+	last *lastEvent
 }
 
 func (p *borrowedProcessor) Run(event *beat.Event) (*beat.Event, error) {
-	p.last = lastEvent{}
+	*p.last = lastEvent{}
 	p.client.Publish(*event)
 	if !p.last.wasSeen {
 		p.refuse(event, "libbeat's pipeline did not process it")

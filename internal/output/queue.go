@@ -9,8 +9,6 @@ import (
 	"github.com/elastic/beats/v7/libbeat/publisher"
 	"github.com/elastic/beats/v7/libbeat/publisher/queue"
 	"github.com/elastic/beats/v7/libbeat/publisher/queue/memqueue"
-	"github.com/elastic/elastic-agent-libs/config"
-	"github.com/elastic/elastic-agent-libs/logp"
 )
 
 // memoryQueue is "queue.mem", with libbeat's settings and counters. libbeat's own queue passes each
@@ -41,14 +39,6 @@ type queueEntry struct {
 	event publisher.Event
 	size  int
 	from  *queueProducer
-}
-
-func memoryQueueFactory(section *config.C) (queue.QueueFactory[publisher.Event], error) {
-	settings, err := memqueue.SettingsForUserConfig(section)
-	factory := func(_ *logp.Logger, observer queue.Observer, _ int, newEncoder queue.EncoderFactory[publisher.Event]) (queue.Queue[publisher.Event], error) {
-		return newMemoryQueue(settings, observer, newEncoder), nil
-	}
-	return factory, err
 }
 
 func newMemoryQueue(settings memqueue.Settings, observer queue.Observer, newEncoder queue.EncoderFactory[publisher.Event]) *memoryQueue {
