@@ -1,6 +1,8 @@
 # The same layout as "go tool mage image", for those who prefer docker build.
 # Go cross-compiles, so "--platform linux/amd64,linux/arm64" needs no emulator.
 FROM --platform=$BUILDPLATFORM golang:1.26 AS build
+# go.mod needs Go 1.26.6 or later. Where the image is older, as a cached one may be, Go fetches that version.
+ENV GOTOOLCHAIN=auto
 ARG TARGETARCH
 WORKDIR /src
 COPY . .

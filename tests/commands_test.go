@@ -32,8 +32,8 @@ func TestStandardCommands(t *testing.T) {
 	running := harness.NewBeat(t).Start()
 	beat := harness.NewBeat(t, runningElasticsearch(t).Config(), "statsdbeat.listen: ['"+running.Addresses[0]+"']")
 	for command, want := range map[string]string{
-		"version":   "statsdbeat version 0.3.0",
-		"--version": "statsdbeat version 0.3.0",
+		"version":   "statsdbeat version 0.4.0",
+		"--version": "statsdbeat version 0.4.0",
 		"export ilm-policy -E statsdbeat.retention=168h":             `"min_age": "7d"`,
 		"setup --index-management --pipelines --enable-all-filesets": "Index setup finished",
 		"test config":                                  "Config OK",

@@ -83,7 +83,7 @@ func TestDatadogGoReachesEachOutput(t *testing.T) {
 				for position, d := range documents {
 					harness.Documents{d}.Require(t, `{"labels": {"env": "qa"}, "tags": ["canary"], "container.id": "ab12", "agent.type": "statsdbeat"}`)
 					index := d.Text("@metadata._index") + d.Text("@metadata.beat") + "-" + d.Text("@metadata.version")
-					require.Equal(t, "statsdbeat-0.3.0", strings.TrimSuffix(index, "-"))
+					require.Equal(t, "statsdbeat-0.4.0", strings.TrimSuffix(index, "-"))
 					require.Regexp(t, `^[0-9a-f]{8}-[0-9a-f]{4}-7`, d.Text("statsd.batch_id"))
 					inBatch := len(documents[:position].Where("statsd.batch_id", d.Text("statsd.batch_id")))
 					require.Equal(t, fmt.Sprint(d.Text("statsd.batch_id"), "-", inBatch), d.Text("@metadata._id"))

@@ -106,7 +106,7 @@ func TestRollupThatIsNoLongerListedIsStillDelivered(t *testing.T) {
 		}
 		second := base.Another().Configure("statsdbeat: {period: 100ms, rollups: [{period: 1s}]}").Start()
 		second.AwaitDrained()
-		es.Documents().Require(t, `{"@metadata._index": "statsdbeat_36500d-0.3.0", "statsd.value": 7}`)
+		es.Documents().Require(t, `{"@metadata._index": "statsdbeat_36500d-0.4.0", "statsd.value": 7}`)
 		require.Zero(t, second.Stat("documents.set_aside"))
 	}
 }

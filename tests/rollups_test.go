@@ -39,7 +39,7 @@ func TestRollupsGoToTheirOwnStreamsAndAddUpOverStops(t *testing.T) {
 	beat.Stop()
 	beat.Configure("statsdbeat.shutdown_timeout: 60s").Start().Stop()
 
-	for rollup, stream := range map[string]string{"": "statsdbeat-0.3.0", "1s": "statsdbeat_1s-0.3.0", endless: "statsdbeat_36500d-0.3.0"} {
+	for rollup, stream := range map[string]string{"": "statsdbeat-0.4.0", "1s": "statsdbeat_1s-0.4.0", endless: "statsdbeat_36500d-0.4.0"} {
 		own := es.Documents().Where("@metadata._index", stream)
 		require.Len(t, own.Where("statsd.rollup", rollup), len(own))
 		require.Equal(t, []float64{1200, 1200, 4 * 299 * 150},
@@ -91,7 +91,7 @@ func TestRollupsNameTheirStreamOverLumberjack(t *testing.T) {
 	beat.Send("g:3|g")
 	beat.Stop()
 	logstash.Documents().Require(t, `{"@metadata.raw_index": null, "statsd.period": 10000}`,
-		`{"@metadata.raw_index": "statsdbeat_1m-0.3.0", "statsd.rollup": "1m", "statsd.period": 60000, "statsd.value": 3, "statsd.min": 3, "statsd.max": 3, "statsd.mean": 3}`)
+		`{"@metadata.raw_index": "statsdbeat_1m-0.4.0", "statsd.rollup": "1m", "statsd.period": 60000, "statsd.value": 3, "statsd.min": 3, "statsd.max": 3, "statsd.mean": 3}`)
 	require.Contains(t, beat.Log(), "@metadata.raw_index")
 }
 

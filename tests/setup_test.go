@@ -75,11 +75,11 @@ func TestSetupAndAFirstRunLoadEachStream(t *testing.T) {
 		k := newKeeper(t, "9.1.0", "default")
 		load(k)
 		kept := k.snapshot()
-		require.Equal(t, strings.Fields(`/_data_stream/statsdbeat-0.3.0 /_data_stream/statsdbeat_1h-0.3.0 /_ilm/policy/statsdbeat /_ilm/policy/statsdbeat_1h
-			/_index_template/statsdbeat-0.3.0 /_index_template/statsdbeat_1h-0.3.0`), slices.Sorted(maps.Keys(kept)))
+		require.Equal(t, strings.Fields(`/_data_stream/statsdbeat-0.4.0 /_data_stream/statsdbeat_1h-0.4.0 /_ilm/policy/statsdbeat /_ilm/policy/statsdbeat_1h
+			/_index_template/statsdbeat-0.4.0 /_index_template/statsdbeat_1h-0.4.0`), slices.Sorted(maps.Keys(kept)))
 		require.Contains(t, kept["/_ilm/policy/statsdbeat"], `"min_age":"30d"`)
 		require.Contains(t, kept["/_ilm/policy/statsdbeat_1h"], `"min_age":"730d"`)
-		require.Contains(t, kept["/_index_template/statsdbeat_1h-0.3.0"], `"lifecycle":{"name":"statsdbeat_1h"}`)
+		require.Contains(t, kept["/_index_template/statsdbeat_1h-0.4.0"], `"lifecycle":{"name":"statsdbeat_1h"}`)
 	}
 }
 
@@ -87,7 +87,7 @@ func TestManualsRetentionCommandWorksOnAnyServer(t *testing.T) {
 	t.Parallel()
 	_, command, _ := strings.Cut(harness.ReadFile(t, harness.InRepository(t, "docs", "elasticsearch.md")), "```sh\nstatsdbeat setup --index-management -E")
 	args := strings.Fields("setup --index-management -E" + command[:strings.IndexByte(command, '\n')])
-	for flavor, policy := range map[string]string{"default": "/_ilm/policy/statsdbeat", "serverless": "/_data_stream/statsdbeat-0.3.0/_lifecycle"} {
+	for flavor, policy := range map[string]string{"default": "/_ilm/policy/statsdbeat", "serverless": "/_data_stream/statsdbeat-0.4.0/_lifecycle"} {
 		for _, settings := range []string{"{}", loadsNothing} {
 			k := newKeeper(t, "9.1.0", flavor)
 			beat := harness.NewBeat(t, k.Config(), settings, "statsdbeat.rollups: [{period: 1h, retention: 730d}]")
@@ -103,7 +103,7 @@ func TestServerlessKeepsItsRetentionWithILMOff(t *testing.T) {
 	t.Parallel()
 	k := newKeeper(t, "9.1.0", "serverless")
 	harness.NewBeat(t, k.Config(), "setup.ilm.enabled: false").Run("setup", "--index-management")
-	require.Contains(t, k.snapshot()["/_index_template/statsdbeat-0.3.0"], `"data_retention":"30d"`)
+	require.Contains(t, k.snapshot()["/_index_template/statsdbeat-0.4.0"], `"data_retention":"30d"`)
 }
 
 func TestOldServerGetsNoSettingThatItWouldRefuse(t *testing.T) {
@@ -112,7 +112,7 @@ func TestOldServerGetsNoSettingThatItWouldRefuse(t *testing.T) {
 		k := newKeeper(t, version, "default")
 		beat := harness.NewBeat(t, k.Config())
 		beat.Run("setup", "--index-management")
-		for _, template := range []string{k.snapshot()["/_index_template/statsdbeat-0.3.0"], beat.Run("export", "template", "--es.version", version)} {
+		for _, template := range []string{k.snapshot()["/_index_template/statsdbeat-0.4.0"], beat.Run("export", "template", "--es.version", version)} {
 			require.Equal(t, want, [2]bool{strings.Contains(template, "ignore_dynamic_beyond_limit"), strings.Contains(template, "logsdb")}, version)
 		}
 	}
@@ -123,7 +123,7 @@ func TestAUsersOwnLayoutIsLeftAlone(t *testing.T) {
 	for _, own := range []string{"index.mode: standard", "_source.enabled: false", "index.mapping.source.mode: disabled"} {
 		k := newKeeper(t, "9.1.0", "default")
 		harness.NewBeat(t, k.Config(), "setup.template.settings."+own).Run("setup", "--index-management")
-		template := k.snapshot()["/_index_template/statsdbeat-0.3.0"]
+		template := k.snapshot()["/_index_template/statsdbeat-0.4.0"]
 		require.Contains(t, template, "statsd.series", "it is still sorted")
 		require.NotContains(t, template, "logsdb")
 	}
@@ -136,7 +136,7 @@ func TestRollupThatIsNoLongerConfiguredMakesNoIndex(t *testing.T) {
 	beat.Run("setup", "--index-management")
 	beat.Start("-E", "statsdbeat.rollups.0.period=1h").Send("n:1|c")
 	beat.Stop()
-	require.Contains(t, beat.Log(), "the index template statsdbeat_1h-0.3.0 is missing")
+	require.Contains(t, beat.Log(), "the index template statsdbeat_1h-0.4.0 is missing")
 	require.Zero(t, k.documents.Load())
 
 	beat.Start().AwaitStat("documents.set_aside", 1)

@@ -13,4 +13,4 @@ configMapGenerator:
 # No image is published: push the one from "go tool mage image", and add newName.
 images:
   - name: statsdbeat
-    newTag: 0.3.0
+    newTag: 0.4.0

@@ -2,4 +2,4 @@
 package version
 
 // Number must be x.y.z: it is part of the data stream's name.
-const Number = "0.3.0"
+const Number = "0.4.0"

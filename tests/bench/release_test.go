@@ -11,7 +11,7 @@ import (
 )
 
 // lastRelease is what this build must be no worse than.
-var lastRelease = harness.SecondRelease
+var lastRelease = harness.ThirdRelease
 
 const (
 	manySeries = 10 * usualSeries

@@ -38,7 +38,7 @@ func backlogOf(t *testing.T, release harness.Release, s *stream, configs ...stri
 func (c *cluster) testUpgrade(t *testing.T) {
 	s := c.defaultStream(t)
 	beat := backlogOf(t, harness.SecondRelease, s, s.withWriterKey(), loadsNothing, "statsdbeat.shutdown_timeout: 60s").Start()
-	beat.AwaitLog(`template statsdbeat-0.3.0 is missing.*Run 'statsdbeat setup --index-management'`)
+	beat.AwaitLog(`template statsdbeat-0.4.0 is missing.*Run 'statsdbeat setup --index-management'`)
 	status, _ := request(s.url, "GET", "/"+s.name, "")
 	require.Equal(t, http.StatusNotFound, status)
 	require.Contains(t, beat.Fail("setup", "--index-management"), "administrator's key")
@@ -61,7 +61,7 @@ func (c *cluster) testUpgrade(t *testing.T) {
 func (c *cluster) testTemplateDeleted(t *testing.T) {
 	const rollups = "statsdbeat: {period: 200ms, spool.retry: 100ms, rollups: [{period: 3650d}]}"
 	base, rollup := c.newStream(t), c.defaultStream(t)
-	rollup.name = "statsdbeat_3650d-0.3.0"
+	rollup.name = "statsdbeat_3650d-0.4.0"
 	harness.NewBeat(t, base.output).Run("setup", "--index-management")
 	rollup.call("PUT", "/_index_template/{}", harness.NewBeat(t, rollup.output, rollup.naming()).Run("export", "template", "--es.version", "8.13.0"))
 	beat := harness.NewBeat(t, base.output, rollups, loadsNothing).Start()
@@ -70,7 +70,7 @@ func (c *cluster) testTemplateDeleted(t *testing.T) {
 
 	rollup.call("DELETE", "/_index_template/{}", "")
 	beat.Send("past:0.5|c|T1000000000")
-	beat.AwaitLog(`template statsdbeat_3650d-0.3.0 is missing.*Run 'statsdbeat setup --index-management'`)
+	beat.AwaitLog(`template statsdbeat_3650d-0.4.0 is missing.*Run 'statsdbeat setup --index-management'`)
 	status, _ := request(rollup.url, "GET", "/"+rollup.name, "")
 	require.Equal(t, http.StatusNotFound, status)
 

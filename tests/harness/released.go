@@ -17,8 +17,9 @@ type Release struct{ Version, commit string }
 var (
 	FirstRelease  = Release{Version: "0.1.0", commit: "74de366"}
 	SecondRelease = Release{Version: "0.2.0", commit: "9b9beb3"}
+	ThirdRelease  = Release{Version: "0.3.0", commit: "033a2a3"}
 	// Releases has all of them, oldest first.
-	Releases = []Release{FirstRelease, SecondRelease}
+	Releases = []Release{FirstRelease, SecondRelease, ThirdRelease}
 )
 
 // lock keeps test packages that run at once from filling the release's folder together.

@@ -1,6 +1,6 @@
 module github.com/statsdbeat/statsdbeat/tools/apidiff
 
-go 1.26.4
+go 1.26.6
 
 tool golang.org/x/exp/cmd/apidiff
 

@@ -1,6 +1,6 @@
 module github.com/statsdbeat/statsdbeat/tools/helm
 
-go 1.26.4
+go 1.26.6
 
 tool helm.sh/helm/v4/cmd/helm
 

@@ -14,7 +14,7 @@ spec:
     seccompProfile: {type: RuntimeDefault}
   initContainers:
     - name: statsdbeat
-      image: statsdbeat:0.3.0
+      image: statsdbeat:0.4.0
       # This makes it a sidecar: it starts before the application, stops after it, and lets a Job finish.
       restartPolicy: Always
       args:

@@ -18,7 +18,7 @@ await logged 'Listening on'
 echo 'backlog:7|c' >/dev/udp/127.0.0.1/9125
 configure udp://127.0.0.1:9125 "$to_file"
 dpkg --force-confold -i /test/new.deb
-await logged 'Version: 0.3.0'
+await logged 'Version: 0.4.0'
 await logged 'granted udp://127.0.0.1:9125 a receive buffer'
 await total_is backlog 7
 systemctl --quiet is-enabled statsdbeat.socket
