@@ -37,7 +37,7 @@ func backlogOf(t *testing.T, release harness.Release, s *stream, configs ...stri
 // testUpgrade needs a server that has not seen this release.
 func (c *cluster) testUpgrade(t *testing.T) {
 	s := c.defaultStream(t)
-	beat := backlogOf(t, harness.SecondRelease, s, s.withWriterKey(), loadsNothing, "statsdbeat.shutdown_timeout: 60s").Start()
+	beat := backlogOf(t, harness.ThirdRelease, s, s.withWriterKey(), loadsNothing, "statsdbeat.shutdown_timeout: 60s").Start()
 	beat.AwaitLog(`template statsdbeat-0.4.0 is missing.*Run 'statsdbeat setup --index-management'`)
 	status, _ := request(s.url, "GET", "/"+s.name, "")
 	require.Equal(t, http.StatusNotFound, status)
