@@ -6,10 +6,12 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -121,8 +123,26 @@ func TestSpoolThatMustNotBeTouchedStopsStartUp(t *testing.T) {
 	require.Equal(t, future, harness.ReadFile(t, beat.SpoolPath()))
 }
 
+// requireReleasedExport gives a Beat a spool that a release wrote. Its export must have all that the release's own had,
+// which lies beside the file as NAME.jsonl, and is returned.
+func requireReleasedExport(t *testing.T, beat *harness.Beat, file string) harness.Documents {
+	t.Helper()
+	harness.WriteFile(t, beat.SpoolPath(), harness.ReadFile(t, file))
+	export := harness.ReadFile(t, strings.TrimSuffix(file, ".db")+".jsonl")
+	// A rollup goes to the stream of the release that sends it.
+	export = regexp.MustCompile(`("raw_index":"\w+)-[\d.]+"`).ReplaceAllString(export, `$1-`+version.Number+`"`)
+	want := harness.ParseDocuments(t, export)
+	exported := harness.ParseDocuments(t, beat.Run("spool", "export"))
+	require.Len(t, exported, len(want))
+	for i, document := range want {
+		for _, path := range document.Paths() { // a later release may add fields
+			require.Equal(t, document.JSON(path), exported[i].JSON(path), path)
+		}
+	}
+	return want
+}
+
 // Each format-N.db was written by a release, and must open whole in every later one.
-// format-N.jsonl is its export at that time.
 func TestEveryReleasedSpoolFormatOpensWhole(t *testing.T) {
 	t.Parallel()
 	files, err := filepath.Glob("testdata/spool/format-*.db")
@@ -131,18 +151,7 @@ func TestEveryReleasedSpoolFormatOpensWhole(t *testing.T) {
 	for _, file := range files {
 		es := runningElasticsearch(t)
 		beat := harness.NewBeat(t, es.Config(), "statsdbeat: {gauges.ttl: 0, rollups: [{period: 1h}]}")
-		harness.WriteFile(t, beat.SpoolPath(), harness.ReadFile(t, file))
-		// A rollup goes to the stream of the release that sends it.
-		export := harness.ReadFile(t, strings.TrimSuffix(file, ".db")+".jsonl")
-		export = regexp.MustCompile(`("raw_index":"\w+)-[\d.]+"`).ReplaceAllString(export, `$1-`+version.Number+`"`)
-		want := harness.ParseDocuments(t, export)
-		exported := harness.ParseDocuments(t, beat.Run("spool", "export"))
-		require.Len(t, exported, len(want))
-		for i, document := range want {
-			for _, path := range document.Paths() { // a later release may add fields
-				require.Equal(t, document.JSON(path), exported[i].JSON(path), path)
-			}
-		}
+		want := requireReleasedExport(t, beat, file)
 
 		beat.Run("spool", "requeue")
 		beat.Start().Send("saved.level:+1|g|#k:v")
@@ -150,4 +159,31 @@ func TestEveryReleasedSpoolFormatOpensWhole(t *testing.T) {
 		require.Equal(t, want.Texts("@metadata._id"), es.Documents()[:len(want)].Texts("@metadata._id"))
 		es.Documents()[len(want):].Require(t, `{"statsd.name": "saved.level", "statsd.value": 43}`)
 	}
+}
+
+func TestPointsThatTheThirdReleaseSpooledAreReplayedWhole(t *testing.T) {
+	t.Parallel()
+	server := harness.StartOTLPServer(t)
+	beat := harness.NewBeat(t, server.Config(), harness.OneWindow, "statsdbeat.gauges: {ttl: 0, repeat: false}")
+	want := requireReleasedExport(t, beat, "testdata/spool/points-0.3.0.db")
+	beat.Start().Send("saved.level:+1|g|#k:v")
+	beat.Stop()
+
+	points := server.Points()
+	require.Greater(t, len(points), len(want))
+	replayed, later := points[:len(want)], points[len(want):]
+	require.Empty(t, replayed.Faults())
+	for _, d := range want {
+		at, err := time.Parse(time.RFC3339, d.Text("@timestamp"))
+		require.NoError(t, err)
+		isSame := func(p harness.Point) bool {
+			return p.Time == at.UnixMilli() && p.Value == d.Number("otlp.value")+d.Number("otlp.histogram.sum") &&
+				float64(p.Count) == d.Number("otlp.histogram.count") && p.Attributes["env"] == d.Text("otlp.attributes.env")
+		}
+		require.True(t, slices.ContainsFunc(replayed.Named(d.Text("otlp.name")), isSame), "%v is not among %v", d, replayed)
+	}
+	saved := later.Named("saved.level", "k", "v")
+	require.NotEmpty(t, saved)
+	require.InDelta(t, 43, saved[0].Value, 0)
+	require.Empty(t, beat.Run("spool", "export"))
 }
