@@ -57,6 +57,8 @@ type chain struct {
 	// spool is the name of the file that was used last.
 	spool     string
 	diskFault diskFault
+	// roundsToStall counts down to the chain's one stall.
+	roundsToStall int
 	// story says what each round did, for a failure.
 	story []string
 
@@ -114,6 +116,7 @@ func newChain(t *testing.T, number uint64, all *summary) *chain {
 	c.output = newOutput(t, number/chainRounds)
 	c.target = newForwardTarget(t)
 	c.traffic = &traffic{}
+	c.roundsToStall = c.random.IntN(chainRounds / 2)
 	c.api = harness.NewAPIServer(t)
 	c.api.Put(harness.NewPod("cart", podName))
 
@@ -164,8 +167,9 @@ func (c *chain) round() {
 	c.oracle.delays = harness.WatchDelays(c.t)
 	c.traffic.start(c.t, address, c.serving.features)
 	c.traffic.awaitTicks(c.t, 40+c.random.IntN(100))
+	hasStalled := c.stallIfDue()
 	end.do(c)
-	c.oracle.endRound(c.diskFault == healthy)
+	c.oracle.endRound(c.diskFault == healthy && !hasStalled)
 }
 
 // start runs a Beat, which takes over if one is serving.

@@ -44,12 +44,19 @@ type oracle struct {
 	crashes []span
 	// staleSpans are the times at which a gauge's earlier value may be published after a later one.
 	staleSpans []span
+	// stalls are the times at which the disk finished no sync.
+	stalls []stall
 	// counted is the documents, and countedLines the lines to forward, that the Beats have said they lost.
 	counted, countedLines int
 }
 
 func (o *oracle) noteUnsafe(since time.Time) {
 	o.hadBadDisk = true
+	o.noteUnsaved(since)
+}
+
+// noteUnsaved lets a kill lose all that has come since a time.
+func (o *oracle) noteUnsaved(since time.Time) {
 	if o.unsafeSince.IsZero() || since.Before(o.unsafeSince) {
 		o.unsafeSince = since
 	}
@@ -83,6 +90,9 @@ func (o *oracle) measureDelays() time.Duration {
 
 func (o *oracle) endRound(wasHealthy bool) {
 	o.measureDelays()
+	if last := len(o.stalls) - 1; last >= 0 && o.stalls[last].delays == 0 {
+		o.stalls[last].delays = o.lastDelays
+	}
 	if wasHealthy {
 		o.unsafeSince = time.Time{}
 	}
@@ -122,6 +132,7 @@ func (o *oracle) audit(documents harness.Documents, ticks []tick, forwarded map[
 	}
 	o.auditForwarded(ticks, forwarded)
 	o.auditGauge(documents.Where("statsd.rollup", "").Named("level"))
+	o.auditStalls(documents.Where("statsd.rollup", "").Named("users"), ticks)
 }
 
 // expectation says whether all, and whether any, of the Beats that may have taken a tick had a feature.

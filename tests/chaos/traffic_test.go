@@ -40,6 +40,8 @@ type traffic struct {
 	isDepthLost bool
 	failure     error
 
+	// pace only paces the traffic; nothing waits on it for a result.
+	pace     *time.Ticker
 	stopping chan struct{}
 	running  sync.WaitGroup
 }
@@ -47,6 +49,7 @@ type traffic struct {
 func (s *traffic) start(t *testing.T, address string, taker features) {
 	conn := harness.Dial(t, address)
 	s.takers = []features{taker}
+	s.pace = time.NewTicker(tickInterval)
 	s.stopping = make(chan struct{})
 	s.running.Go(func() { s.run(conn) })
 	t.Cleanup(func() { _ = s.stop() })
@@ -54,15 +57,13 @@ func (s *traffic) start(t *testing.T, address string, taker features) {
 
 func (s *traffic) run(conn net.Conn) {
 	defer conn.Close()
-	// These pace the traffic; nothing waits on them for a result.
+	defer s.pace.Stop()
 	time.Sleep(quietStart)
-	pace := time.NewTicker(tickInterval)
-	defer pace.Stop()
 	for s.failure == nil {
 		select {
 		case <-s.stopping:
 			return
-		case <-pace.C:
+		case <-s.pace.C:
 			_, s.failure = io.WriteString(conn, s.nextLines())
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strconv"
+	"syscall"
 	"testing"
 	"time"
 
@@ -87,4 +88,17 @@ var WithoutWrites = []string{"prlimit", "--fsize=0:unlimited", "--"}
 func WithSlowDisk(delay time.Duration) []string {
 	inject := fmt.Sprintf("inject=fsync,fdatasync:delay_enter=%d", delay.Microseconds())
 	return []string{"strace", "-D", "-f", "--seccomp-bpf", "-qqq", "-o", os.DevNull, "-e", "trace=fsync,fdatasync", "-e", inject, "--"}
+}
+
+// StallSyncs makes each sync of a running process take longer, and returns once one is held up. Release ends even that one.
+// It needs strace, and a process that was not started [WithSlowDisk].
+func StallSyncs(tb testing.TB, p *Process, delay time.Duration) (release func()) {
+	tb.Helper()
+	inject := fmt.Sprintf("inject=fsync,fdatasync:delay_enter=%d", delay.Microseconds())
+	tracer := Spawn(tb, exec.Command("strace", "-f", "-qqq", "-e", "signal=none", "-e", "trace=fsync,fdatasync", "-e", inject, "-p", strconv.Itoa(p.PID())))
+	tracer.AwaitLog(`sync\(`)
+	return func() {
+		tracer.Signal(syscall.SIGTERM)
+		tracer.Wait()
+	}
 }
