@@ -9,24 +9,36 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/statsdbeat/statsdbeat/tests/harness"
 )
 
-// BenchmarkBackfill times lines that each name another rollup period, beside the same lines with no rollup.
+const (
+	forBackfill  = "{output.file.path: '{dir}/out', statsdbeat: {listen: ['tcp://127.0.0.1:0'], limits.max_memory: 256MiB}}"
+	minuteRollup = "statsdbeat.rollups: [{period: 1m}]"
+)
+
+// backfill is lines that each name another minute.
+func backfill(lines int) string {
+	var text strings.Builder
+	for i := range lines {
+		fmt.Fprintf(&text, "backfill:1|c|T%d\n", 1_700_000_000-60*i)
+	}
+	return text.String()
+}
+
+// BenchmarkBackfill times such lines with a rollup, beside the same lines with none.
 func BenchmarkBackfill(b *testing.B) {
 	for _, lines := range []int{100_000, 1_000_000} {
-		var text strings.Builder
-		for i := range lines {
-			fmt.Fprintf(&text, "backfill:1|c|T%d\n", 1_700_000_000-60*i)
-		}
+		text := backfill(lines)
 		b.Run(fmt.Sprint(lines), func(b *testing.B) {
 			const pairs = 3
 			var without, with time.Duration
 			for range pairs {
-				without += timeToTake(b, text.String(), lines)
-				with += timeToTake(b, text.String(), lines, "statsdbeat.rollups: [{period: 1m}]")
+				without += timeToTake(b, text, lines)
+				with += timeToTake(b, text, lines, minuteRollup)
 			}
 			b.ReportMetric(0, "ns/op")
 			b.ReportMetric(without.Seconds()/pairs, "s-without")
@@ -38,11 +50,41 @@ func BenchmarkBackfill(b *testing.B) {
 
 func timeToTake(b *testing.B, text string, lines int, configs ...string) time.Duration {
 	b.Helper()
-	beat := harness.NewBeat(b, "output.file.path: '{dir}/out'", "statsdbeat: {listen: ['tcp://127.0.0.1:0'], limits.max_memory: 256MiB}").Configure(configs...).Start()
+	beat := harness.NewBeat(b, forBackfill).Configure(configs...).Start()
 	defer beat.Kill()
 	began := time.Now()
 	_, err := io.WriteString(harness.Dial(b, beat.Addresses[0]), text)
 	require.NoError(b, err)
 	beat.AwaitStat("lines.accepted", lines)
 	return time.Since(began)
+}
+
+// BenchmarkBackfillBesideLastRelease measures until all is delivered, since the builds may have come differently far when the last line is taken.
+func BenchmarkBackfillBesideLastRelease(b *testing.B) {
+	const lines, pairs = 1_000_000, 3
+	text, programs := backfill(lines), bothBuilds(b)
+	var means [2]cost
+	for range pairs {
+		var tasks []func()
+		for i, program := range programs {
+			beat := pinnedBeat(b, forBackfill, minuteRollup)
+			beat.Program = program
+			conn := harness.Dial(b, beat.Start().Addresses[0])
+			tasks = append(tasks, func() {
+				_, err := io.WriteString(conn, text)
+				assert.NoError(b, err)
+			}, func() {
+				defer beat.Kill()
+				means[i].add(costUntil(b, beat, func() bool { return hasDelivered(beat, lines) }), pairs)
+			})
+		}
+		inParallel(tasks...)
+	}
+	compareCosts(b, means)
+}
+
+// hasDelivered waits a moment, and reports whether a Beat has taken so many lines and has no backlog.
+func hasDelivered(beat *harness.Beat, lines int) bool {
+	time.Sleep(sampleInterval)
+	return beat.Stat("lines.accepted") >= lines && beat.Stat("backlog.batches_gauge") == 0
 }

@@ -6,48 +6,72 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"sync"
 	"testing"
 	"time"
 
 	"github.com/statsdbeat/statsdbeat/tests/harness"
 )
 
-// The figures are the successor's own: from the moment its predecessor stopped reading.
-func BenchmarkHandover(b *testing.B) {
-	const rounds = 9
+const handoverRounds = 9
+
+// handovers is one build's Beats, each of which takes over from the last.
+type handovers struct {
+	beat *harness.Beat
+	load *pacer
+	// unread and waited are each successor's own figures, in milliseconds from the moment its predecessor stopped reading.
+	unread, waited []float64
+	// mean is a successor's cost, from its start to the end of the second in which it takes over.
+	mean cost
+}
+
+// BenchmarkHandoverBesideLastRelease has the builds take turns, so that a drift of the host's speed meets both.
+func BenchmarkHandoverBesideLastRelease(b *testing.B) {
+	programs := bothBuilds(b)
 	for _, series := range []int{usualSeries, manySeries} {
-		for _, build := range []struct{ name, program string }{{lastRelease.Version, lastRelease.Binary(b)}, {"statsdbeat", ""}} {
-			b.Run(fmt.Sprint(series, "/", build.name), func(b *testing.B) {
+		b.Run(fmt.Sprint(series), func(b *testing.B) {
+			t := newTraffic(series, packedBytes)
+			var builds [2]handovers
+			for i, program := range programs {
 				beat := harness.NewBeat(b, harness.NewElasticsearch(b).Config(), "statsdbeat: {handover: true, shutdown_timeout: 0}")
-				beat.Program = build.program
+				beat.Program = program
 				beat.Launcher = []string{"taskset", "-c", "0,1"}
-				load := newTraffic(series, packedBytes).to(b, beat.Start().Addresses[0])
-				var unread, waited []float64
-				for range rounds {
-					load.send(b, 5*usualRate, time.Now().Add(time.Second))
-					next := beat.Another()
-					sent := make(chan struct{})
-					go func() {
-						defer close(sent)
-						load.send(b, usualRate, time.Now().Add(time.Second)) //nolint:testifylint // a failure ends only the load
-					}()
-					figures := next.Start().AwaitLog(`unread for ([\d.]+) ms. Their lines waited ([\d.]+) ms`)
-					<-sent
-					for i, list := range []*[]float64{&unread, &waited} {
-						figure, _ := strconv.ParseFloat(figures[i+1], 64)
-						*list = append(*list, figure)
-					}
-					beat.Stop()
-					beat = next
-				}
-				slices.Sort(unread)
-				slices.Sort(waited)
-				b.ReportMetric(0, "ns/op")
-				b.ReportMetric(unread[rounds/2], "ms-unread")
-				b.ReportMetric(unread[rounds-1], "ms-unread-worst")
-				b.ReportMetric(waited[rounds/2], "ms-waited")
-				b.ReportMetric(waited[rounds-1], "ms-waited-worst")
-			})
-		}
+				builds[i] = handovers{beat: beat, load: t.to(b, beat.Start().Addresses[0])}
+			}
+			for range handoverRounds {
+				builds[0].round(b)
+				builds[1].round(b)
+			}
+			b.Run("gap/"+lastRelease.Version, builds[0].reportGaps)
+			b.Run("gap/statsdbeat", builds[1].reportGaps)
+			compareCosts(b, [2]cost{builds[0].mean, builds[1].mean})
+		})
+	}
+}
+
+func (h *handovers) round(b *testing.B) {
+	b.Helper()
+	h.load.send(b, 5*usualRate, time.Now().Add(time.Second))
+	next := h.beat.Another()
+	var sending sync.WaitGroup
+	sending.Go(func() { h.load.send(b, usualRate, time.Now().Add(time.Second)) })
+	figures := next.Start().AwaitLog(`unread for ([\d.]+) ms. Their lines waited ([\d.]+) ms`)
+	sending.Wait()
+	for i, list := range []*[]float64{&h.unread, &h.waited} {
+		figure, _ := strconv.ParseFloat(figures[i+1], 64)
+		*list = append(*list, figure)
+	}
+	h.mean.add(cost{cpuTime(b, next.Process), next.AnonymousMiB()}, handoverRounds)
+	h.beat.Stop()
+	h.beat = next
+}
+
+func (h *handovers) reportGaps(b *testing.B) {
+	b.Helper()
+	b.ReportMetric(0, "ns/op")
+	for unit, figures := range map[string][]float64{"ms-unread": h.unread, "ms-waited": h.waited} {
+		slices.Sort(figures)
+		b.ReportMetric(figures[handoverRounds/2], unit)
+		b.ReportMetric(figures[handoverRounds-1], unit+"-worst")
 	}
 }

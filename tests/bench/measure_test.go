@@ -129,11 +129,10 @@ func sample(b *testing.B, s server, load *pacer, rate float64) (r result) {
 }
 
 // beside measures the Beat together with a baseline, and gives the ratio of their CPU. Two processes
-// of one program can differ by a tenth, so a ratio near 1 needs more than one pair.
-func beside(b *testing.B, name string, pairs int, baseline, own starter, t *traffic, rate float64) {
+// of one program can differ by a tenth, so a ratio near 1 needs more than one pair. It returns the means of the baseline and the Beat.
+func beside(b *testing.B, name string, pairs int, baseline, own starter, t *traffic, rate float64) (means [2]result) {
 	b.Helper()
 	results := measureTogether(b, t, rate, period, slices.Repeat([]starter{baseline, own}, pairs)...)
-	var means [2]result
 	for i, r := range results {
 		means[i%2].add(r, pairs)
 	}
@@ -145,6 +144,7 @@ func beside(b *testing.B, name string, pairs int, baseline, own starter, t *traf
 		reportRatio(b, means[1].peakMiB, means[0].peakMiB, "x-memory")
 		b.ReportMetric(means[1].peakMiB-means[0].peakMiB, "MiB-more")
 	})
+	return means
 }
 
 // add takes in one of so many results, towards their mean.

@@ -19,6 +19,8 @@ import (
 	"github.com/statsdbeat/statsdbeat/tests/harness"
 )
 
+const delta = "output.otlp.temporality: delta"
+
 // otlpSink keeps requests as they come. Decoding them at once would take the load's core.
 type otlpSink struct {
 	url      string
@@ -72,11 +74,12 @@ func (s *otlpSink) total(b *testing.B) (total float64) {
 	return total
 }
 
-func toOTLP(configs ...string) starter {
+func toOTLP(program string, configs ...string) starter {
 	return func(b *testing.B) server {
 		b.Helper()
 		sink := newOTLPSink(b)
 		beat := pinnedBeat(b, harness.OTLPConfig(sink.url), "statsdbeat.shutdown_timeout: 60s").Configure(configs...)
+		beat.Program = program
 		beat.Start(profileFlags(beat)...)
 		return server{Process: beat.Process, address: beat.Addresses[0], finish: func() float64 {
 			beat.Stop()
@@ -120,7 +123,7 @@ func BenchmarkOTLP(b *testing.B) {
 	usual := newTraffic(usualSeries, packedBytes)
 	var usualMiB float64
 	b.Run("beside the Collector", func(b *testing.B) {
-		results := measureTogether(b, usual, usualRate, period, startCollector, toOTLP(), toOTLP("output.otlp.temporality: delta"))
+		results := measureTogether(b, usual, usualRate, period, startCollector, toOTLP(""), toOTLP("", delta))
 		collector := results[0]
 		usualMiB = results[1].peakMiB
 		b.Run("collector", collector.report)
@@ -134,12 +137,21 @@ func BenchmarkOTLP(b *testing.B) {
 		}
 	})
 	b.Run("beside documents", func(b *testing.B) {
-		beside(b, "elasticsearch", 2, toElasticsearch(""), toOTLP(), usual, usualRate)
+		beside(b, "elasticsearch", 2, toElasticsearch(""), toOTLP(""), usual, usualRate)
 	})
 	b.Run("ten times the series", func(b *testing.B) {
 		// The longer warm-up lets the histograms reach most of their range.
-		r := measure(b, toOTLP(), newTraffic(10*usualSeries, packedBytes), usualRate, 3*period)
+		r := measure(b, toOTLP(""), newTraffic(10*usualSeries, packedBytes), usualRate, 3*period)
 		r.report(b)
 		reportRatio(b, r.peakMiB, usualMiB, "x-memory")
+	})
+}
+
+func BenchmarkOTLPBesideLastRelease(b *testing.B) {
+	usual := newTraffic(usualSeries, packedBytes)
+	besideLastRelease(b, []workload{
+		{"cumulative", toOTLP, nil, usual, usualRate, 2},
+		{"delta", toOTLP, []string{delta}, usual, usualRate, 2},
+		{"100000_series", toOTLP, nil, newTraffic(manySeries, packedBytes), usualRate, 1},
 	})
 }

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/statsdbeat/statsdbeat/tests/harness"
@@ -65,4 +66,54 @@ func BenchmarkOutage(b *testing.B) {
 		b.ReportMetric(0, "ns/op")
 		b.ReportMetric(float64(bytes-bytesBefore)/float64(documents-documentsBefore), "B/document")
 	})
+}
+
+// BenchmarkOutageBesideLastRelease has both builds fill a spool with raw documents at once, and then drain it at once.
+func BenchmarkOutageBesideLastRelease(b *testing.B) {
+	const documents, fillRate = 2_000_000, 100_000
+	t := newTraffic(usualSeries, packedBytes)
+	var filling, draining [2]cost
+	var fills, drains []func()
+	for i, program := range bothBuilds(b) {
+		sink := newBulkSink(b)
+		beat := pinnedBeat(b, sink.Config(), "statsdbeat: {mode: raw, shutdown_timeout: 0}")
+		beat.Program = program
+		load := t.to(b, beat.Start().Addresses[0])
+		fills = append(fills, func() {
+			filling[i] = costUntil(b, beat, func() bool {
+				load.send(b, fillRate, time.Now().Add(sampleInterval))
+				return load.lines >= documents
+			})
+			beat.Stop()
+		})
+		drains = append(drains, func() {
+			sink.Up()
+			draining[i] = costUntil(b, beat.Start(), func() bool { return hasDelivered(beat, 0) })
+			beat.Stop()
+			assert.Equal(b, int64(load.lines), sink.documents.Load())
+		})
+	}
+	inParallel(fills...)
+	inParallel(drains...)
+	b.Run("filling", func(b *testing.B) { compareCosts(b, filling) })
+	b.Run("draining", func(b *testing.B) { compareCosts(b, draining) })
+	besideLastRelease(b, []workload{{"aggregated", toAbsentElasticsearch, nil, t, usualRate, 2}})
+}
+
+// toAbsentElasticsearch has an output that comes back only once the measuring is over.
+func toAbsentElasticsearch(program string, configs ...string) starter {
+	return func(b *testing.B) server {
+		b.Helper()
+		sink := newBulkSink(b)
+		beat := pinnedBeat(b, sink.Config()).Configure(configs...)
+		beat.Program = program
+		running := startCounted(beat, &sink.total)
+		stop := running.finish
+		running.finish = func() float64 {
+			sink.Up()
+			beat.AwaitDrained()
+			return stop()
+		}
+		return running
+	}
 }

@@ -3,6 +3,7 @@
 package bench
 
 import (
+	"fmt"
 	"slices"
 	"testing"
 	"time"
@@ -10,10 +11,13 @@ import (
 	"github.com/statsdbeat/statsdbeat/tests/harness"
 )
 
-// lastRelease is what this build must be no worse than.
+// lastRelease is what this build must be no worse than. Each benchmark that is named ...BesideLastRelease gives
+// the ratios of their CPU and memory, and prints a line that starts with "# Worse" for each that is over tolerableRatio.
 var lastRelease = harness.ThirdRelease
 
 const (
+	tolerableRatio = 1.05
+
 	manySeries = 10 * usualSeries
 	rawMode    = "statsdbeat.mode: raw"
 	rawRate    = 16_000
@@ -42,9 +46,69 @@ func besideLastRelease(b *testing.B, workloads []workload) {
 	old := lastRelease.Binary(b)
 	for _, w := range workloads {
 		b.Run(w.name, func(b *testing.B) {
-			beside(b, lastRelease.Version, w.pairs, w.output(old, w.configs...), w.output("", w.configs...), w.traffic, w.rate)
+			means := beside(b, lastRelease.Version, w.pairs, w.output(old, w.configs...), w.output("", w.configs...), w.traffic, w.rate)
+			noteIfWorse(b, "CPU", means[1].microsPerLine()/means[0].microsPerLine())
+			noteIfWorse(b, "memory", means[1].peakMiB/means[0].peakMiB)
 		})
 	}
+}
+
+func noteIfWorse(b *testing.B, what string, ratio float64) {
+	b.Helper()
+	if ratio > tolerableRatio {
+		fmt.Printf("# Worse than %s: %s takes %.2f times the %s\n", lastRelease.Version, b.Name(), ratio, what)
+	}
+}
+
+// bothBuilds are the programs of the last release and of this build, which is empty.
+func bothBuilds(b *testing.B) [2]string {
+	b.Helper()
+	return [2]string{lastRelease.Binary(b), ""}
+}
+
+// cost is what a Beat took for a fixed piece of work.
+type cost struct {
+	cpu     time.Duration
+	peakMiB float64
+}
+
+// costUntil asks isDone again and again. The CPU is that of the Beat's whole life so far.
+func costUntil(b *testing.B, beat *harness.Beat, isDone func() bool) (c cost) {
+	b.Helper()
+	for done := false; !done; {
+		done = isDone()
+		c.peakMiB = max(c.peakMiB, beat.AnonymousMiB())
+	}
+	c.cpu = cpuTime(b, beat.Process)
+	return c
+}
+
+// add takes in one of so many costs, towards their mean.
+func (c *cost) add(other cost, count int) {
+	c.cpu += other.cpu / time.Duration(count)
+	c.peakMiB += other.peakMiB / float64(count)
+}
+
+func (c cost) report(b *testing.B) {
+	b.Helper()
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(1e3*c.cpu.Seconds(), "ms-CPU")
+	b.ReportMetric(c.peakMiB, "MiB")
+}
+
+// compareCosts takes them in the order of bothBuilds.
+func compareCosts(b *testing.B, costs [2]cost) {
+	b.Helper()
+	old, own := costs[0], costs[1]
+	cpu, memory := own.cpu.Seconds()/old.cpu.Seconds(), own.peakMiB/old.peakMiB
+	b.Run(lastRelease.Version, old.report)
+	b.Run("statsdbeat", func(b *testing.B) {
+		own.report(b)
+		b.ReportMetric(cpu, "x-"+lastRelease.Version)
+		b.ReportMetric(memory, "x-memory")
+	})
+	noteIfWorse(b, "CPU", cpu)
+	noteIfWorse(b, "memory", memory)
 }
 
 // BenchmarkDocumentsBesideLastRelease has the loads in which documents are most of the cost.
@@ -66,6 +130,7 @@ func BenchmarkLinesBesideLastRelease(b *testing.B) {
 		{"packed", toFile, nil, packed, usualRate, 2},
 		{"single", toFile, nil, newTraffic(usualSeries, 0), 20_000, 2},
 		{"elasticsearch", toElasticsearch, nil, packed, usualRate, 2},
+		{"logstash", toLogstash, nil, packed, usualRate, 2},
 		{"small_buffer", toFile, []string{smallBuffer}, packed, usualRate, 2},
 		{"unixgram", toFile, []string{unixgram}, packed, usualRate, 2},
 		{"million", toFile, nil, packed, 10 * usualRate, 1},
@@ -128,14 +193,13 @@ func measureIdle(b *testing.B, baseline, own server) {
 	baselineBefore := cpuTime(b, baseline.Process)
 	ownBefore := cpuTime(b, own.Process)
 	time.Sleep(span)
-	report := func(name string, s server, before time.Duration) {
-		used := cpuTime(b, s.Process) - before
-		b.Run(name, func(b *testing.B) {
-			b.ReportMetric(0, "ns/op")
-			b.ReportMetric(100*used.Seconds()/span.Seconds(), "%core")
-			b.ReportMetric(s.AnonymousMiB(), "MiB")
-		})
+	costs := [2]cost{
+		{cpuTime(b, baseline.Process) - baselineBefore, baseline.AnonymousMiB()},
+		{cpuTime(b, own.Process) - ownBefore, own.AnonymousMiB()},
 	}
-	report(lastRelease.Version, baseline, baselineBefore)
-	report("statsdbeat", own, ownBefore)
+	compareCosts(b, costs)
+	b.Run("of_a_core", func(b *testing.B) {
+		b.ReportMetric(0, "ns/op")
+		b.ReportMetric(100*costs[1].cpu.Seconds()/span.Seconds(), "%core")
+	})
 }
