@@ -2,6 +2,7 @@ package naming
 
 import (
 	"time"
+	"weak"
 
 	"github.com/statsdbeat/statsdbeat/internal/pods"
 	"github.com/statsdbeat/statsdbeat/internal/record"
@@ -82,10 +83,21 @@ func (n *Namer) startWait(origin record.Origin) {
 		return
 	}
 	n.waits[key.Clone()] = n.clock.Uptime()
-	n.clock.AfterFunc(MaxWait, n.Release)
+	n.releaseAfter(MaxWait)
 	if origin.SourceIP != "" {
-		n.clock.AfterFunc(MaxWaitForAddress, n.Release)
+		n.releaseAfter(MaxWaitForAddress)
 	}
+}
+
+// releaseAfter sets a timer that refers to the Namer only weakly. A standby drops
+// its stages, and the timer must not keep them alive by way of emit.
+func (n *Namer) releaseAfter(wait time.Duration) {
+	namer := weak.Make(n)
+	n.clock.AfterFunc(wait, func() {
+		if alive := namer.Value(); alive != nil {
+			alive.Release()
+		}
+	})
 }
 
 // mustWait needs mu.

@@ -81,10 +81,11 @@ type Pod struct {
 
 // Directory holds the node's pods. It is safe for concurrent use.
 type Directory struct {
-	clock   clock.Clock
-	changed func(*View)
+	clock clock.Clock
 
-	mu         sync.Mutex
+	mu sync.Mutex
+	// changed is nil once the directory is closed.
+	changed    func(*View)
 	byUID      map[string]*Pod
 	lastSerial uint32
 	lists      Lists
@@ -128,6 +129,14 @@ func (d *Directory) Listing() {
 		d.lists.AfterGap = listedAt
 		d.publish()
 	})
+}
+
+// Close ends the calls of changed, and lets go of it. The timers of ended pods run for minutes more,
+// and would otherwise keep alive whatever changed refers to, such as every series.
+func (d *Directory) Close() {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.changed = nil
 }
 
 func (d *Directory) update(facts Facts, hasEnded bool) {
@@ -199,7 +208,7 @@ func (d *Directory) forget(uid string) {
 }
 
 func (d *Directory) publish() {
-	if !d.lists.First.IsZero() {
+	if d.changed != nil && !d.lists.First.IsZero() {
 		d.changed(d.newView())
 	}
 }

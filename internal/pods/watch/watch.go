@@ -104,8 +104,9 @@ type kept struct {
 	facts pods.Facts
 }
 
-// Run starts a watch that ends with ctx, and returns once the pods are listed.
+// Run starts a watch that ends with ctx, and returns once the pods are listed. The end of ctx also closes the directory.
 func (w *Watch) Run(ctx context.Context, directory *pods.Directory) {
+	context.AfterFunc(ctx, directory.Close)
 	if w.client == nil {
 		w.noteFailure(w.noClient)
 		return
