@@ -3,7 +3,7 @@
 //
 // In a handover, the lines that are still queued go to the successor.
 //
-// The only lock is each queue's mu. It is never held during I/O or together with another. The counters are atomic.
+// The only locks are each target's queue and throttle. Neither is ever held during I/O or together with another. The counters are atomic.
 package forward
 
 import (
@@ -17,6 +17,7 @@ import (
 	"github.com/statsdbeat/statsdbeat/internal/config"
 	"github.com/statsdbeat/statsdbeat/internal/listener"
 	"github.com/statsdbeat/statsdbeat/internal/memory"
+	"github.com/statsdbeat/statsdbeat/internal/throttle"
 )
 
 const (
@@ -51,7 +52,13 @@ func New(cfg config.Config, log listener.Logger) (*Forwarder, error) {
 		}
 		allQueues := memory.Divide(cfg.Limits.MaxMemory).Backlog / 4
 		limit := min(maxQueueBytes, allQueues/int64(len(cfg.Forward)))
-		f.targets = append(f.targets, &target{address: address, own: cfg.Listen, log: log, queue: newQueue(int(limit))})
+		f.targets = append(f.targets, &target{
+			address:  address,
+			own:      cfg.Listen,
+			log:      log,
+			queue:    newQueue(int(limit)),
+			warnings: throttle.Throttle{Interval: warnEvery},
+		})
 	}
 	return f, nil
 }
@@ -81,12 +88,11 @@ func (t tee) Lines(data []byte, from listener.Sender) {
 
 // Start begins to send.
 func (f *Forwarder) Start() {
-	var sending context.Context
+	var sending, serving context.Context
 	sending, f.giveUp = context.WithCancel(context.Background())
-	stop := make(chan struct{})
-	f.beginStop = sync.OnceFunc(func() { close(stop) })
+	serving, f.beginStop = context.WithCancel(context.Background())
 	for _, t := range f.targets {
-		f.running.Go(func() { t.run(sending, stop) })
+		f.running.Go(func() { t.run(sending, serving) })
 	}
 }
 

@@ -12,8 +12,11 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/statsdbeat/statsdbeat/internal/backoff"
+	"github.com/statsdbeat/statsdbeat/internal/clock"
 	"github.com/statsdbeat/statsdbeat/internal/config"
 	"github.com/statsdbeat/statsdbeat/internal/listener"
+	"github.com/statsdbeat/statsdbeat/internal/throttle"
 )
 
 const (
@@ -48,21 +51,22 @@ type target struct {
 	dialledAt   time.Time
 	packetBytes int
 	// lastLines counts the lines in the last datagram.
-	lastLines     int64
-	warnedAt      time.Time
+	lastLines int64
+	warnings  throttle.Throttle
+	// warnedDropped is the count of dropped lines in the last warning.
 	warnedDropped int64
 }
 
-// run sends what is queued until stop is closed, and then tries once more. The end of ctx cuts off any dial or write.
-func (t *target) run(ctx context.Context, stop <-chan struct{}) {
+// run sends what is queued until serving ends, and then tries once more. The end of sending cuts off any dial or write.
+func (t *target) run(sending, serving context.Context) {
 	defer t.disconnect()
 	var buffer []byte
 	isStopping := false
-	for t.sendInHand(ctx, stop) && !isStopping {
+	for t.sendInHand(sending, serving) && !isStopping {
 		select {
 		case <-t.queue.filled:
 			time.Sleep(linger)
-		case <-stop:
+		case <-serving.Done():
 			isStopping = true
 		}
 		buffer = t.queue.take(buffer)
@@ -70,28 +74,24 @@ func (t *target) run(ctx context.Context, stop <-chan struct{}) {
 	}
 }
 
-// sendInHand tries again after each failure until the stop, and reports whether it sent all.
-func (t *target) sendInHand(ctx context.Context, stop <-chan struct{}) bool {
+// sendInHand tries again after each failure until serving ends, and reports whether it sent all.
+func (t *target) sendInHand(sending, serving context.Context) bool {
+	retry := backoff.Backoff{First: retryPause, Max: retryPause}
 	for len(t.inHand) > 0 {
-		if ctx.Err() != nil {
+		if sending.Err() != nil {
 			return false
 		}
 		var err error
-		t.inHand, err = t.send(ctx, t.inHand)
+		t.inHand, err = t.send(sending, t.inHand)
 		if err == nil {
 			continue
 		}
 		t.disconnect()
-		select {
-		case <-stop:
+		if serving.Err() != nil {
 			return false
-		default:
 		}
 		t.warn(err)
-		select {
-		case <-time.After(retryPause):
-		case <-stop:
-		}
+		retry.Wait(serving, clock.System{}) // a stop ends the wait, and is followed by one more try
 	}
 	if t.dropped.Load() > t.warnedDropped {
 		t.warn(errors.New("the target is absent, or takes lines more slowly than they come"))
@@ -220,8 +220,7 @@ func (t *target) disconnect() {
 
 // warn logs a failure, at most once in warnEvery.
 func (t *target) warn(cause error) {
-	if time.Since(t.warnedAt) >= warnEvery {
-		t.warnedAt = time.Now()
+	if t.warnings.Allow() {
 		t.warnedDropped = t.dropped.Load()
 		t.log.Warn(fmt.Sprintf("Cannot forward all lines to %s: %v. Lines dropped so far: %d",
 			t.address, cause, t.warnedDropped))

@@ -1,7 +1,7 @@
 // Package watch keeps a [pods.Directory] up to date with one node's pods.
 //
 // It owns one informer, whose store keeps only each pod's [pods.Facts].
-// It has no lock of its own: its counters are atomic.
+// Its counters are atomic, and its only lock is that of a throttle.
 package watch
 
 import (
@@ -16,7 +16,6 @@ import (
 	"time"
 
 	"github.com/go-logr/logr"
-	"golang.org/x/time/rate"
 	corev1 "k8s.io/api/core/v1"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
@@ -30,6 +29,7 @@ import (
 
 	"github.com/statsdbeat/statsdbeat/internal/config"
 	"github.com/statsdbeat/statsdbeat/internal/pods"
+	"github.com/statsdbeat/statsdbeat/internal/throttle"
 	"github.com/statsdbeat/statsdbeat/internal/version"
 )
 
@@ -47,7 +47,7 @@ type Watch struct {
 	client   coreclient.PodInterface
 	noClient error
 	log      Logger
-	errorLog rate.Sometimes
+	errorLog throttle.Throttle
 
 	isConnected atomic.Bool
 	errors      atomic.Int64
@@ -59,7 +59,7 @@ func New(cfg config.Kubernetes, log Logger) (*Watch, error) {
 		node:     cmp.Or(cfg.Node, os.Getenv("NODE_NAME")),
 		labels:   cfg.Labels,
 		log:      log,
-		errorLog: rate.Sometimes{Interval: time.Minute},
+		errorLog: throttle.Throttle{Interval: time.Minute},
 	}
 	if w.node == "" {
 		return nil, errors.New("statsdbeat.kubernetes.node: the node's name is not known; set it, or the variable NODE_NAME")
@@ -173,11 +173,11 @@ func (w *Watch) noteAnswer(ctx context.Context, err error) {
 func (w *Watch) noteFailure(err error) {
 	w.errors.Add(1)
 	w.isConnected.Store(false)
-	w.errorLog.Do(func() {
+	if w.errorLog.Allow() {
 		w.log.Warn(fmt.Sprintf("Cannot watch this node's pods: %v. "+
 			"Lines are taken meanwhile, and a pod that is not yet known gets only what its lines say. "+
 			"The Beat needs a service account or a kubeconfig that may list and watch pods", err))
-	})
+	}
 }
 
 func (w *Watch) keepFacts(object any) (any, error) {
