@@ -130,7 +130,7 @@ func (t *table) metricSizes(few int) (sizes []NameCount) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for _, each := range t.senders.byKey {
-		metrics := each.metrics.members()
+		metrics := each.metrics.all()
 		if len(t.senders.byKey) == 1 {
 			metrics = each.metrics.top(few)
 		}

@@ -6,7 +6,7 @@ const metricOverhead = 176
 // seriesList links series from the oldest to the newest. A series is in one list at most.
 type seriesList struct {
 	oldest, newest *series
-	standing
+	rankedSize
 }
 
 func (l *seriesList) push(s *series) {

@@ -27,8 +27,8 @@ type sender struct {
 	// name is for people.
 	name       string
 	isStranger bool
-	// standing measures its series, and metricBytes, which is the memory of its metrics themselves.
-	standing
+	// rankedSize measures its series, and metricBytes, which is the memory of its metrics themselves.
+	rankedSize
 	metricBytes int64
 	byName      map[string]*metric
 	metrics     rankings[*metric]
