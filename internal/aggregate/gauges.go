@@ -10,14 +10,10 @@ import (
 	"github.com/statsdbeat/statsdbeat/parser"
 )
 
-// This file saves the gauges' values for the next run, and restores them. A saved gauge is a record:
+// This file saves the gauges for the next run, and restores them. saved.go has the form that they take.
 //
-//	Identity      as it was sent, before any rule (IsAsSent)
-//	Value         the gauge's value
-//	Time          when its last sample came
-//	SampleRate    the scale that a rule applied to the value, unless that is 1
-//	HasPeriod     set if the value is repeated in idle windows
-//	IsUnreported  set if no window has reported the value yet
+// A gauge is saved as it was sent, so that the rules of the day on which it is restored apply to it.
+// Lines may come before the saved values can be read, and series.source then decides which of the two counts.
 
 // GaugeValues yields the saved form of every gauge, in parts that are valid until the next.
 // Small metrics come first: if not all can be saved or restored, a flood is what is left out.
@@ -88,21 +84,11 @@ func (s *series) appendSaved(records []byte, openWindow, now int64) []byte {
 	if !s.hasValue {
 		return records
 	}
-	m := record.Measurement{Fields: record.HasValue | record.IsAsSent, Value: s.value, Time: s.seenAt}
+	saved := savedGauge{value: s.value, scale: s.treatment.Scale(), seenAt: s.seenAt, repeats: s.repeats, isUnreported: s.isPending}
 	if s.window >= openWindow {
-		m.Time = now
+		saved.seenAt = now
 	}
-	if s.repeats {
-		m.Fields |= record.HasPeriod
-	}
-	if s.isPending {
-		m.Fields |= record.IsUnreported
-	}
-	if s.treatment.Scale() != 1 {
-		m.Fields |= record.HasSampleRate
-		m.SampleRate = s.treatment.Scale()
-	}
-	return record.Append(records, s.sentIdentity(), &m)
+	return saved.append(records, s.sentIdentity())
 }
 
 // RestoreGauges takes back one part of [Aggregator.GaugeValues], under today's rules, TTL and limits.
@@ -122,28 +108,26 @@ func (w *Worker) restoreAll(records []byte, areFinal bool) (restored int, err er
 		if err != nil {
 			return restored, err
 		}
-		saved.Time = min(saved.Time, now.UnixMilli())
-		if w.restore(saved, areFinal, now) {
+		result := w.rulesForSaved(saved)
+		if result != nil && result.Drop {
+			continue
+		}
+		saved.Time = min(saved.Time, now.UnixMilli()) // a time ahead is from before the clock was set back
+		w.setSentFromSaved(saved)
+		if !isSavedGauge(saved) {
+			w.restoreZeros(decodeSavedZeros(saved), result, now)
+		} else if w.restoreGauge(decodeSavedGauge(saved), result, areFinal, now) {
 			restored++
 		}
 	}
 	return restored, nil
 }
 
-// restore reports whether the gauge is a new one. It needs Worker.mu.
-func (w *Worker) restore(saved *record.Record, isFinal bool, now time.Time) (isNew bool) {
+// restoreGauge is for the series in w.sent, and reports whether the gauge is a new one. It needs Worker.mu.
+func (w *Worker) restoreGauge(saved savedGauge, result *rules.Result, isFinal bool, now time.Time) (isNew bool) {
 	a := w.aggregator
-	result := w.rulesForSaved(saved)
-	if result != nil && result.Drop {
-		return false
-	}
-	w.setSentFromSaved(saved)
 	r := w.newRequest(result)
-	if !saved.Has(record.HasValue) {
-		w.restoreZeros(saved, &r, result, now)
-		return false
-	}
-	if r.id.Type != parser.Gauge || a.isPastTTL(r.treatment, saved.Time, now) {
+	if r.id.Type != parser.Gauge || a.isPastTTL(r.treatment, saved.seenAt, now) {
 		return false
 	}
 	if !w.isRaw(result) {
@@ -157,24 +141,24 @@ func (w *Worker) restore(saved *record.Record, isFinal bool, now time.Time) (isN
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	value := r.treatment.Rescale(saved.Value, scaleOfSaved(saved))
+	value := r.treatment.Rescale(saved.value, saved.scale)
 	isNew = !s.hasValue
 	if s.hasValue && (s.source == fromLines || s.source == fromChanges) {
 		return s.addBase(value, a.window.Load())
 	}
 	// Where rules now merge several gauges, the one heard from last counts.
-	isLatest := isNew || saved.Time > s.seenAt || saved.Time == s.seenAt && isFinal
+	isLatest := isNew || saved.seenAt > s.seenAt || saved.seenAt == s.seenAt && isFinal
 	if !isLatest {
 		return false
 	}
 	s.value = value
 	s.latest = s.value
-	s.seenAt = saved.Time
+	s.seenAt = saved.seenAt
 	s.hasValue = true
 	s.source = fromEarlierRun
-	s.repeats = isFinal && saved.Has(record.HasPeriod) && !w.isRaw(result)
+	s.repeats = isFinal && saved.repeats && !w.isRaw(result)
 	// Only a handover or a reload has an unreported value, and leaves it to this window.
-	if isFinal && saved.Has(record.IsUnreported) {
+	if isFinal && saved.isUnreported {
 		s.isPending = true
 		s.source = fromOpenWindow
 		s.window = a.window.Load()
@@ -198,8 +182,8 @@ func (s *series) addBase(saved float64, window int64) (wasAdded bool) {
 }
 
 func (w *Worker) rulesForSaved(saved *record.Record) *rules.Result {
-	// Spool format 1 has the names that rules gave. Rules must not be applied to those twice.
-	if !saved.Has(record.IsAsSent) && w.rules.MayHaveNamed(saved.Name) {
+	// Rules must not be applied to a name twice.
+	if !isSavedAsSent(saved) && w.rules.MayHaveNamed(saved.Name) {
 		return nil
 	}
 	return w.rules.Lookup(saved.Name, saved.Type)
@@ -211,13 +195,6 @@ func (w *Worker) setSentFromSaved(saved *record.Record) {
 	w.sent.Tags = slices.Clone(saved.Tags)
 	// Which keys are labels is decided anew, under today's limit.
 	asLabels(w.sent.Tags)
-}
-
-func scaleOfSaved(saved *record.Record) float64 {
-	if saved.Has(record.HasSampleRate) {
-		return saved.SampleRate
-	}
-	return 1
 }
 
 // findWithoutEvicting counts a gauge that does not fit as evicted itself.

@@ -7,6 +7,10 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
+	"pgregory.net/rapid"
+
+	"github.com/statsdbeat/statsdbeat/internal/record"
+	"github.com/statsdbeat/statsdbeat/parser"
 )
 
 const goldenConfig = byWorkload + `rules:
@@ -60,4 +64,35 @@ func TestSavedStateOfRelease030IsRestored(t *testing.T) {
 	// The raw gauge is not repeated, and errors.open has had its document for this window.
 	require.ElementsMatch(t, []string{"idle,k:v=7", "seconds=1500", "unreported=-0.5", "errors.old=0", "errors.pods<cart>=0", "errors.last=0"}, r.window())
 	require.Subset(t, r.window("raw:+1|g"), []string{"raw raw=3", "errors.open=0"})
+}
+
+func TestSavedSeriesAreReadAsTheyWereWritten(t *testing.T) {
+	identity := string((&record.Identity{Type: parser.Gauge, Name: "n"}).Append(nil))
+	rapid.Check(t, func(t *rapid.T) {
+		gauge := savedGauge{
+			value:        rapid.Float64().Draw(t, "value"),
+			scale:        rapid.OneOf(rapid.Just(1.0), rapid.Float64()).Draw(t, "scale"),
+			seenAt:       rapid.Int64().Draw(t, "seenAt"),
+			repeats:      rapid.Bool().Draw(t, "repeats"),
+			isUnreported: rapid.Bool().Draw(t, "isUnreported"),
+		}
+		zeros := savedZeros{seenAt: rapid.Int64().Draw(t, "seenAt"), isRecent: rapid.Bool().Draw(t, "isRecent")}
+		if zeros.isRecent {
+			zeros.windowStart = rapid.Int64().Draw(t, "windowStart")
+		}
+
+		var readGauges []savedGauge
+		var readZeros []savedZeros
+		for saved, err := range record.All(zeros.append(gauge.append(nil, identity), identity)) {
+			require.NoError(t, err)
+			require.True(t, isSavedAsSent(saved))
+			if isSavedGauge(saved) {
+				readGauges = append(readGauges, decodeSavedGauge(saved))
+			} else {
+				readZeros = append(readZeros, decodeSavedZeros(saved))
+			}
+		}
+		require.Equal(t, []savedGauge{gauge}, readGauges)
+		require.Equal(t, []savedZeros{zeros}, readZeros)
+	})
 }

@@ -11,13 +11,15 @@ import (
 	"github.com/statsdbeat/statsdbeat/parser"
 )
 
-// This file reports idle counters and meters as 0, for zeros_for. All of it happens at a window's end, so a line pays nothing.
+// This file reports idle counters and meters as 0, for zeros_for. All of it happens at a window's end, so it costs a line nothing.
 //
-// Such a series is saved beside the gauges, as a record without a value:
+// A series starts to give zeros when a window closes on a sample of it, which sets series.repeats. From then
+// on each window without a sample reports a 0, until the series has been idle for zeros_for or its sender is gone.
+// Meanwhile it stays in the table like a gauge: it is saved and restored, and follows its pod.
+// But it has no value to lose, so it is evicted before any gauge.
 //
-//	Identity  as it was sent, before any rule, but with its workload if it has one
-//	Time      when its last sample came
-//	Period    the timestamp of that sample's window, if that is the open or the last one
+// A window must not get both a sum and a 0. So the saved form names the window of the last sample,
+// and a run that goes on in that window skips its zero.
 
 // mayGiveZeros reads only what never changes.
 func (s *series) mayGiveZeros() bool { return !s.isOverflow && s.treatment.ZerosFor() > 0 }
@@ -105,15 +107,12 @@ func (a *Aggregator) appendSavedZeros(records []byte, s *series, now int64) []by
 	if !s.repeats && !s.isPending {
 		return records
 	}
-	m := record.Measurement{Fields: record.IsAsSent, Time: s.seenAt}
+	saved := savedZeros{seenAt: s.seenAt}
 	switch a.window.Load() - s.window {
 	case 0:
-		m.Fields |= record.HasPeriod
-		m.Period = a.openStart.Load()
-		m.Time = now
+		saved = savedZeros{seenAt: now, isRecent: true, windowStart: a.openStart.Load()}
 	case 1:
-		m.Fields |= record.HasPeriod
-		m.Period = a.lastStart.Load()
+		saved = savedZeros{seenAt: s.seenAt, isRecent: true, windowStart: a.lastStart.Load()}
 	}
 	identity := s.sentIdentity()
 	origin := record.OriginOf(s.identity)
@@ -121,23 +120,24 @@ func (a *Aggregator) appendSavedZeros(records []byte, s *series, now int64) []by
 		// The pod whose line made the series may be gone.
 		identity = record.WithOrigin(identity, origin)
 	}
-	return record.Append(records, identity, &m)
+	return saved.append(records, identity)
 }
 
-// restoreZeros takes the request for a saved series, under today's rules. It needs Worker.mu.
-func (w *Worker) restoreZeros(saved *record.Record, r *request, result *rules.Result, now time.Time) {
+// restoreZeros is for the series in w.sent, under today's rules. It needs Worker.mu.
+func (w *Worker) restoreZeros(saved savedZeros, result *rules.Result, now time.Time) {
 	a := w.aggregator
-	if r.treatment.ZerosFor() == 0 || a.haveZerosEnded(r.treatment, saved.Time, now) {
+	r := w.newRequest(result)
+	if r.treatment.ZerosFor() == 0 || a.haveZerosEnded(r.treatment, saved.seenAt, now) {
 		return
 	}
 	isShared := a.namer.IsEnabled() && w.identityFor(result) == config.WorkloadIdentity
-	if saved.Workload != "" && !isShared {
+	if w.sent.Workload != "" && !isShared {
 		return // its lines now go to other series
 	}
 	r.id.Marks &^= record.JoinsWorkload
-	w.applyIdentity(r, result)
+	w.applyIdentity(&r, result)
 	r.window -= retainedWindows // long idle, so that a series in use may take its place
-	s := a.table.findWithoutEvicting(r)
+	s := a.table.findWithoutEvicting(&r)
 	if s == nil {
 		return
 	}
@@ -148,8 +148,8 @@ func (w *Worker) restoreZeros(saved *record.Record, r *request, result *rules.Re
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.startZeros(saved.Time, fromEarlierRun)
-	if saved.Has(record.HasPeriod) && saved.Period == start.UnixMilli() {
+	s.startZeros(saved.seenAt, fromEarlierRun)
+	if saved.isRecent && saved.windowStart == start.UnixMilli() {
 		s.window = a.window.Load() // the window has a document with its samples, so it needs no zero
 	}
 }

@@ -6,14 +6,10 @@ import (
 	"time"
 
 	"github.com/statsdbeat/statsdbeat/internal/record"
-	"github.com/statsdbeat/statsdbeat/parser"
 )
 
 // This file passes on what the next run must know. The totals are not among it, since each run starts at zero.
-// It is saved and handed over beside the gauges, as records with IsPointState:
-//
-//	the first    Time is one that no point of this run passes
-//	each other   a metric that was changed for another's sake: its type and sent name, its Member the name that it got
+// It is saved and handed over beside the gauges, in the form that saved.go gives.
 
 const (
 	// maxStateBytes bounds the names that are passed on.
@@ -22,11 +18,6 @@ const (
 	crashMargin = int64(time.Minute / time.Millisecond)
 	// clockNoise is how far ahead a saved time may be with no clock having been set back.
 	clockNoise = int64(time.Second / time.Millisecond)
-)
-
-var (
-	decreaseTag = record.Tag{Kind: record.Bare, Key: "decrease"}
-	markedTag   = record.Tag{Kind: record.Bare, Key: "marked"}
 )
 
 // State is for the next start. It is nil if no run has sent a point, and changes only with a new one.
@@ -47,20 +38,12 @@ func (t *Table) StateForSuccessor() []byte {
 }
 
 func (t *Table) encodeState(lastTime int64) []byte {
-	first := record.Identity{Type: parser.Gauge}
-	state := record.Append(first.Append(nil), "", &record.Measurement{Fields: record.IsPointState, Time: lastTime})
+	state := savedTime(lastTime).append(nil)
 	for _, m := range t.metrics.contested() {
 		if len(state) >= maxStateBytes {
 			break
 		}
-		id := record.Identity{Type: m.metricType, Name: m.sentName}
-		if m.isDecrease {
-			id.Tags = append(id.Tags, decreaseTag)
-		}
-		if m.isMarked {
-			id.Tags = append(id.Tags, markedTag)
-		}
-		state = record.Append(id.Append(state), "", &record.Measurement{Fields: record.IsPointState | record.HasMember, Member: m.name})
+		state = savedName{metricKey: m.metricKey, name: m.name, isMarked: m.isMarked}.append(state)
 	}
 	return state
 }
@@ -84,16 +67,17 @@ func (t *Table) Restore(state []byte, isFinal bool) error {
 		if err != nil {
 			return err
 		}
-		if saved.Has(record.HasMember) {
-			t.restoreName(saved)
+		if isSavedName(saved) {
+			t.restoreName(decodeSavedName(saved))
 		} else {
-			t.restoreTime(saved.Time, isFinal)
+			t.restoreTime(decodeSavedTime(saved), isFinal)
 		}
 	}
 	return nil
 }
 
-func (t *Table) restoreTime(lastTime int64, isFinal bool) {
+func (t *Table) restoreTime(saved savedTime, isFinal bool) {
+	lastTime := int64(saved)
 	wasClockSetBack := lastTime > t.clock.Now().UnixMilli()+clockNoise
 	if wasClockSetBack && !isFinal {
 		lastTime += crashMargin
@@ -102,14 +86,13 @@ func (t *Table) restoreTime(lastTime int64, isFinal bool) {
 	t.times.noteUsed(lastTime)
 }
 
-func (t *Table) restoreName(saved *record.Record) {
-	key := metricKey{sentName: saved.Name, metricType: saved.Type, isDecrease: slices.Contains(saved.Tags, decreaseTag)}
-	if t.metrics.byKey[key] != nil {
+func (t *Table) restoreName(saved savedName) {
+	if t.metrics.byKey[saved.metricKey] != nil {
 		return
 	}
-	m := t.metrics.add(key)
+	m := t.metrics.add(saved.metricKey)
 	m.isContested = true
-	m.isMarked = slices.Contains(saved.Tags, markedTag)
+	m.isMarked = saved.isMarked
 	m.unusedSince = t.clock.Uptime()
-	t.metrics.claim(m, strings.Clone(saved.Member))
+	t.metrics.claim(m, strings.Clone(saved.name))
 }

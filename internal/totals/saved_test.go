@@ -6,6 +6,10 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+	"pgregory.net/rapid"
+
+	"github.com/statsdbeat/statsdbeat/internal/record"
+	"github.com/statsdbeat/statsdbeat/parser"
 )
 
 // savedByRelease030 is what 0.3.0 saves after the lines of TestStateHasTheBytesOfRelease030, with a record to a line.
@@ -36,4 +40,34 @@ func TestStateOfRelease030IsRestored(t *testing.T) {
 	point := r.window("x:2|g").Last()
 	require.Equal(t, "x.gauge", point.Name)
 	require.Greater(t, point.Time, after(2*period), "the clock is behind the last point of the earlier run")
+}
+
+func TestSavedStateIsReadAsItWasWritten(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		lastTime := savedTime(rapid.Int64().Draw(t, "time"))
+		name := savedName{
+			metricKey: metricKey{
+				sentName:   rapid.String().Draw(t, "sentName"),
+				metricType: rapid.SampledFrom([]parser.Type{parser.Counter, parser.Gauge, parser.Timer, parser.ServiceCheck}).Draw(t, "type"),
+				isDecrease: rapid.Bool().Draw(t, "isDecrease"),
+			},
+			name:     rapid.String().Draw(t, "name"),
+			isMarked: rapid.Bool().Draw(t, "isMarked"),
+		}
+		state := name.append(lastTime.append(nil))
+		require.True(t, record.ArePointState(state))
+
+		var times []savedTime
+		var names []savedName
+		for saved, err := range record.All(state) {
+			require.NoError(t, err)
+			if isSavedName(saved) {
+				names = append(names, decodeSavedName(saved))
+			} else {
+				times = append(times, decodeSavedTime(saved))
+			}
+		}
+		require.Equal(t, []savedTime{lastTime}, times)
+		require.Equal(t, []savedName{name}, names)
+	})
 }
