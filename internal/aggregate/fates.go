@@ -34,7 +34,7 @@ func (a *Aggregator) decideFates(shares []share) {
 		if taken.fate == naming.Ends {
 			a.table.removeUnlessPending(taken.series)
 		}
-		if taken.fate == naming.MayBeReplaced && taken.isRepeat {
+		if taken.fate == naming.MayBeReplaced && taken.isIdle {
 			doubts.add(taken, gauge)
 		}
 	}

@@ -133,8 +133,7 @@ func (w *Worker) restoreGauge(saved savedGauge, result *rules.Result, isFinal bo
 	if !w.isRaw(result) {
 		w.applyIdentity(&r, result)
 	}
-	r.window -= retainedWindows // long idle, so that a series in use may take its place
-	s := a.table.findWithoutEvicting(&r)
+	s := a.table.findForRestore(&r)
 	if s == nil {
 		return false
 	}
@@ -195,6 +194,12 @@ func (w *Worker) setSentFromSaved(saved *record.Record) {
 	w.sent.Tags = slices.Clone(saved.Tags)
 	// Which keys are labels is decided anew, under today's limit.
 	asLabels(w.sent.Tags)
+}
+
+// findForRestore makes a series that is long idle, so that one in use may take its place.
+func (t *table) findForRestore(r *request) *series {
+	r.window -= retainedWindows
+	return t.findWithoutEvicting(r)
 }
 
 // findWithoutEvicting counts a gauge that does not fit as evicted itself.

@@ -39,7 +39,7 @@ func (js *joins) add(identity string, gauge share) {
 	case gauge.goesOn():
 		j.living.Add(gauge.Number)
 		j.isDue = j.isDue || !gauge.isSilent
-	case !gauge.isRepeat:
+	case !gauge.isIdle:
 		j.last.Add(gauge.Number)
 		j.isDue = true
 	case gauge.fate == naming.Ends:

@@ -159,8 +159,8 @@ func (t *table) turnLabelsToText(old *series, id *record.Identity, keys map[*lab
 		return
 	}
 	charged := old.metric.sender
-	taken, wasPending := t.takeOut(old)
-	if !wasPending && !old.hasValue && !old.givesZeros() {
+	taken := t.takeOut(old)
+	if taken.isIdle && !old.hasValue && !old.givesZeros() {
 		return
 	}
 	encoded := id.Append(nil)
@@ -171,5 +171,5 @@ func (t *table) turnLabelsToText(old *series, id *record.Identity, keys map[*lab
 		into.lacksPod = old.lacksPod
 		t.insert(into, id, charged)
 	}
-	t.absorb(into, taken, wasPending, old.window)
+	t.absorb(into, taken, old.window)
 }

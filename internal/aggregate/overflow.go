@@ -34,12 +34,14 @@ func (t *table) overflowFor(id *record.Identity, treatment *rules.Treatment, r *
 	created := newSeries(t.encodedOverflow, id.Type, treatment, r.window)
 	created.isOverflow = true
 	for !t.fitsInOverflow(created.size()) {
-		taken, wasPending := t.takeOut(t.overflow.oldest)
-		if wasPending {
+		taken := t.takeOut(t.overflow.oldest)
+		if !taken.isIdle {
 			t.closeEarly(taken, r.closedEarly)
 		}
 	}
-	return t.insertOverflow(created)
+	t.takePlace(created)
+	t.overflow.push(created)
+	return created
 }
 
 // millisecondsTag is a label only if other series have its key, since an overflow series takes none.
@@ -72,11 +74,11 @@ func (t *table) fitsInOverflow(needed size) bool {
 // fold moves a series that is in use into its overflow series, to give its place to another.
 func (t *table) fold(victim *series, r *request, limit Limit) {
 	t.countPaymentOf(victim, limit)
-	taken, wasPending := t.takeOut(victim)
+	taken := t.takeOut(victim)
 	if victim.hasValue {
 		t.counters.GaugesEvicted++
 	}
-	if !wasPending {
+	if taken.isIdle {
 		return
 	}
 	var id record.Identity

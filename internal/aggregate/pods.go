@@ -43,7 +43,7 @@ func lacksPod(id *record.Identity) bool {
 		return false
 	}
 	isToBeShared := id.IsMarked(record.JoinsWorkload) && id.Type != parser.Gauge
-	return id.PodUID == "" || id.IsMarked(record.Unconfirmed) || isToBeShared
+	return !id.HasConfirmedPod() || isToBeShared
 }
 
 // moveSeriesToPods needs every worker's lock, so that no line comes between a series and the one that it moves to.
@@ -66,18 +66,18 @@ func (w *Worker) moveToPod(from *series, pod *pods.Pod) {
 		t.mu.Unlock()
 		return
 	}
-	taken, wasPending := t.takeOut(from)
+	taken := t.takeOut(from)
 	t.mu.Unlock()
 
 	// An idle series whose last line came before the pod was made is from an earlier owner of the address.
-	isIdle := from.window < w.aggregator.window.Load()
+	isFromEarlierWindow := from.window < w.aggregator.window.Load()
 	isOlderThanPod := time.UnixMilli(from.seenAt).Add(clockSkew).Before(pod.Created)
-	isPods := !isIdle || !isOlderThanPod
+	belongsToPod := !isFromEarlierWindow || !isOlderThanPod
 	switch {
-	case wasPending, from.hasValue && isPods:
+	case !taken.isIdle, from.hasValue && belongsToPod:
 		r := w.requestWithPod(from, pod)
-		t.moveInto(&r, taken, wasPending)
-	case from.givesZeros() && isPods:
+		t.moveInto(&r, taken)
+	case from.givesZeros() && belongsToPod:
 		r := w.requestWithPod(from, pod)
 		t.moveZeros(&r, from)
 	}
@@ -102,29 +102,29 @@ func (w *Worker) requestWithPod(from *series, pod *pods.Pod) request {
 }
 
 // moveInto puts what a removed series had into the series of a request.
-func (t *table) moveInto(r *request, taken share, wasPending bool) {
+func (t *table) moveInto(r *request, taken share) {
 	into, err := t.find(r)
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if err != nil {
-		if wasPending {
+		if !taken.isIdle {
 			t.closeEarly(taken, r.closedEarly)
 		}
 		return
 	}
-	t.absorb(into, taken, wasPending, r.window)
+	t.absorb(into, taken, r.window)
 }
 
 // absorb adds what a removed series had to another. It needs mu.
-func (t *table) absorb(into *series, taken share, wasPending bool, window int64) {
+func (t *table) absorb(into *series, taken share, window int64) {
 	from := taken.series
 	into.mu.Lock()
 	defer into.mu.Unlock()
 	if into.metricType == parser.Gauge {
-		into.takeOverGauge(from, wasPending)
+		into.takeOverGauge(from, !taken.isIdle)
 		return
 	}
-	if !wasPending {
+	if taken.isIdle {
 		into.takeOverZeros(from)
 		return
 	}

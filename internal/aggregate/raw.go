@@ -65,7 +65,7 @@ func (w *Worker) rollUpSample(s *series, sample *parser.Sample, m *record.Measur
 	case sample.Type == parser.Set:
 		part.Members = stats.NewSet()
 		part.Members.Add(sample.Member)
-	case isTimer(sample.Type):
+	case stats.IsTimer(sample.Type):
 		part.Samples = stats.Single(s.treatment.Reporting(), sample.Value, 1/sample.Rate)
 	default:
 		part.Number = m.Value

@@ -3,6 +3,7 @@ package aggregate
 import (
 	"sync/atomic"
 
+	"github.com/statsdbeat/statsdbeat/internal/stats"
 	"github.com/statsdbeat/statsdbeat/parser"
 )
 
@@ -44,7 +45,7 @@ func (m *sampleMemory) accountOf(metricType parser.Type) *sampleAccount {
 	switch {
 	case metricType == parser.Set:
 		return &m.sets
-	case isTimer(metricType):
+	case stats.IsTimer(metricType):
 		return &m.timers
 	default:
 		return nil

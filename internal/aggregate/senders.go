@@ -66,7 +66,7 @@ func newSenders(namer *naming.Namer, maxSeries int) senders {
 // senderKey is the part of an origin that its sender can vary least. It borrows from the origin.
 func senderKey(origin *record.Origin) string {
 	switch {
-	case origin.PodUID != "" && !origin.IsMarked(record.Unconfirmed):
+	case origin.HasConfirmedPod():
 		return origin.PodUID
 	case origin.SourceIP != "":
 		return origin.SourceIP
@@ -87,7 +87,7 @@ func (ss *senders) keyOf(origin *record.Origin) string {
 }
 
 func (ss *senders) isPod(origin *record.Origin) bool {
-	return ss.namer.IsEnabled() && origin.PodUID != "" && !origin.IsMarked(record.Unconfirmed)
+	return ss.namer.IsEnabled() && origin.HasConfirmedPod()
 }
 
 // nameOf is what people know an origin by.

@@ -76,15 +76,10 @@ const (
 
 func newSeries(identity []byte, metricType parser.Type, treatment *rules.Treatment, window int64) *series {
 	s := &series{identity: string(identity), metricType: metricType, treatment: treatment, window: window}
-	if isTimer(metricType) {
+	if stats.IsTimer(metricType) {
 		s.samples = stats.NewDistribution(treatment.Reporting())
 	}
 	return s
-}
-
-// isTimer is also true for histograms and distributions, which are aggregated alike.
-func isTimer(metricType parser.Type) bool {
-	return metricType == parser.Timer || metricType == parser.Histogram || metricType == parser.Distribution
 }
 
 // sentIdentity is the identity of the line that made the series, before any rule.
@@ -168,9 +163,9 @@ func (s *series) set() *stats.Set {
 type share struct {
 	series *series
 	stats.Values
-	// isRepeat marks the value of a gauge, or the 0 of a counter, that had no sample.
-	isRepeat bool
-	// isSilent marks one of those that is not repeated either, and is only there to be joined with others.
+	// isIdle says that the series had no sample. All that it can then report is a gauge's value, or a counter's 0.
+	isIdle bool
+	// isSilent marks an idle gauge that is not repeated, and is only there to be joined with others.
 	isSilent bool
 	// fate is that of a series that can repeat, once it is decided.
 	fate naming.Fate
@@ -181,7 +176,7 @@ func (s *series) takeShare() share { return s.takeShareInto(nil) }
 
 // takeShareInto moves a timer's samples to a place that the caller has, unless that is nil.
 func (s *series) takeShareInto(place *stats.Distribution) share {
-	taken := share{series: s, isRepeat: !s.isPending}
+	taken := share{series: s, isIdle: !s.isPending}
 	taken.Number = s.value
 	taken.Members = s.members
 	if s.samples != nil {

@@ -231,12 +231,6 @@ func (t *table) insert(s *series, id *record.Identity, charged *sender) *series 
 	return s
 }
 
-func (t *table) insertOverflow(s *series) *series {
-	t.takePlace(s)
-	t.overflow.push(s)
-	return s
-}
-
 func (t *table) takePlace(s *series) {
 	t.byIdentity[s.identity] = s
 	t.samples.countSeries(s.metricType, 1)
@@ -277,14 +271,13 @@ func (t *table) remove(s *series) {
 }
 
 // takeOut removes a series that is in use, and returns what it has of the open window.
-func (t *table) takeOut(s *series) (taken share, wasPending bool) {
+func (t *table) takeOut(s *series) share {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	t.samples.charge(s.metricType, -s.sampleBytes())
-	wasPending = s.isPending
-	taken = s.takeShare()
+	taken := s.takeShare()
 	t.remove(s)
-	return taken, wasPending
+	return taken
 }
 
 // mergeInto needs the lock of the series too.

@@ -56,13 +56,13 @@ func (a *Aggregator) report(shares []share, start time.Time, end window.End, rel
 		heldBytes := taken.Bytes()
 		s := taken.series
 		m.Scaling = s.scaling(reloads)
-		m.IsIdle = taken.isRepeat && s.mayGiveZeros()
+		m.IsIdle = taken.isIdle && s.mayGiveZeros()
 		switch {
 		case end.GaugesGoOn && (s.isSaved() || m.IsIdle):
 			// It is restored, and then reported in this same window.
 		case s.treatment.Merge() != "":
 			a.join(&joined, taken)
-		case taken.goesOn() || !taken.isRepeat:
+		case taken.goesOn() || !taken.isIdle:
 			publish(s.identity, taken.Values)
 			a.rollups.Add(a.partOf(s.identity, taken.Values, start, m.Scaling))
 		}

@@ -136,8 +136,7 @@ func (w *Worker) restoreZeros(saved savedZeros, result *rules.Result, now time.T
 	}
 	r.id.Marks &^= record.JoinsWorkload
 	w.applyIdentity(&r, result)
-	r.window -= retainedWindows // long idle, so that a series in use may take its place
-	s := a.table.findWithoutEvicting(&r)
+	s := a.table.findForRestore(&r)
 	if s == nil {
 		return
 	}

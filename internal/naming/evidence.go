@@ -28,12 +28,7 @@ func (n *Namer) Origin(claimed record.Origin, s *Sender) record.Origin {
 
 // keepsAddress is true with source_ip off too, where the address may yet find the pod.
 func (n *Namer) keepsAddress(origin record.Origin) bool {
-	return n.showsSourceIP || n.isEnabled && !hasPod(origin)
-}
-
-// hasPod reports whether the origin's pod is decided for good.
-func hasPod(origin record.Origin) bool {
-	return origin.PodUID != "" && !origin.IsMarked(record.Unconfirmed)
+	return n.showsSourceIP || n.isEnabled && !origin.HasConfirmedPod()
 }
 
 func (n *Namer) decidePod(view *pods.View, claimed record.Origin, s *Sender) (uid string, isConfirmed bool) {
@@ -89,7 +84,7 @@ func (n *Namer) weigh(view *pods.View, named, ofSocket *pods.Pod, hasAddress boo
 
 // find returns the pod of a series, or nil. isGuess marks a pod that has ended, and was the last to have the address.
 func (n *Namer) find(view *pods.View, origin record.Origin) (pod *pods.Pod, isGuess bool) {
-	if hasPod(origin) {
+	if origin.HasConfirmedPod() {
 		return view.ByUID(origin.PodUID), false
 	}
 	owner, ownerHasEnded := view.Find(record.Origin{SourceIP: origin.SourceIP})
@@ -110,7 +105,7 @@ func (n *Namer) find(view *pods.View, origin record.Origin) (pod *pods.Pod, isGu
 
 // isContested reports whether a sender has the address of an ended pod, which a starting pod may have been given.
 func isContested(view *pods.View, origin record.Origin) bool {
-	if hasPod(origin) || !view.HasStarting {
+	if origin.HasConfirmedPod() || !view.HasStarting {
 		return false
 	}
 	_, ownerHasEnded := view.Find(record.Origin{SourceIP: origin.SourceIP})
@@ -125,7 +120,7 @@ func (n *Namer) RestoredOrigin(saved record.Origin) record.Origin {
 	if !n.keepsAddress(saved) {
 		saved.SourceIP = ""
 	}
-	if n.isEnabled && hasPod(saved) && n.view.Load().Listed.First.IsZero() {
+	if n.isEnabled && saved.HasConfirmedPod() && n.view.Load().Listed.First.IsZero() {
 		n.mu.Lock()
 		defer n.mu.Unlock()
 		n.restoredPods[strings.Clone(saved.PodUID)] = true
@@ -160,7 +155,7 @@ func (n *Namer) WithPod(origin record.Origin, pod *pods.Pod) record.Origin {
 // WorkloadOrigin is the origin that the sender shares with the other pods of its workload.
 // Until its pod is known, that is its own origin with the mark JoinsWorkload.
 func (n *Namer) WorkloadOrigin(origin record.Origin) record.Origin {
-	if hasPod(origin) {
+	if origin.HasConfirmedPod() {
 		pod := n.view.Load().ByUID(origin.PodUID)
 		if pod != nil {
 			return record.Origin{Workload: pod.Workload}

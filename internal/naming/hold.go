@@ -119,7 +119,7 @@ func (n *Namer) mustWait(origin record.Origin, when moment) bool {
 }
 
 func longestWait(view *pods.View, origin record.Origin) time.Duration {
-	if view.HasStarting && origin.SourceIP != "" && !hasPod(origin) {
+	if view.HasStarting && origin.SourceIP != "" && !origin.HasConfirmedPod() {
 		return MaxWaitForAddress
 	}
 	return MaxWait

@@ -37,6 +37,9 @@ const (
 // IsMarked reports whether the origin has a mark.
 func (o Origin) IsMarked(mark Marks) bool { return o.Marks&mark != 0 }
 
+// HasConfirmedPod reports whether the sender's pod is decided for good.
+func (o Origin) HasConfirmedPod() bool { return o.PodUID != "" && !o.IsMarked(Unconfirmed) }
+
 // IsEmpty reports that nothing is known of the sender.
 func (o Origin) IsEmpty() bool {
 	return o.ContainerID == "" && o.PodUID == "" && o.SourceIP == "" && o.Workload == ""

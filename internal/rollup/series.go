@@ -37,29 +37,17 @@ type series struct {
 // gauge is what a rollup reports of a gauge's values, one for each window or timestamped line.
 type gauge struct {
 	// latest is the value with the latest time, which latestAt has in Unix milliseconds.
-	latest               float64
-	latestAt             int64
-	min, max, sum, count float64
+	latest   float64
+	latestAt int64
+	all      stats.Join
 }
 
 func (g *gauge) add(value float64, at int64) {
-	if g.count == 0 {
-		*g = gauge{latest: value, latestAt: at, min: value, max: value}
-	}
-	if at >= g.latestAt {
+	if g.all.IsEmpty() || at >= g.latestAt {
 		g.latest = value
 		g.latestAt = at
 	}
-	g.min = min(g.min, value)
-	g.max = max(g.max, value)
-	g.sum += value
-	g.count++
-}
-
-func (g *gauge) toRange() record.Range {
-	// Rounding could put the mean of equal values just outside them.
-	mean := min(max(g.sum/g.count, g.min), g.max)
-	return record.Range{Min: g.min, Max: g.max, Mean: mean}
+	g.all.Add(value)
 }
 
 func (s *series) setName(named naming.Named) {
@@ -87,7 +75,7 @@ func (s *series) measure(m *record.Measurement, summarizer *stats.Summarizer) {
 	if s.gauge != nil {
 		m.Fields |= record.HasRange
 		m.Value = s.gauge.latest
-		m.Range = s.gauge.toRange()
+		m.Range = s.gauge.all.Range()
 	}
 	if s.pod != "" {
 		m.Fields |= record.HasPod

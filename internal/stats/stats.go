@@ -7,6 +7,13 @@
 // The package has no locks. Whoever owns a value guards it.
 package stats
 
+import "github.com/statsdbeat/statsdbeat/parser"
+
+// IsTimer is also true for histograms and distributions, which are aggregated alike.
+func IsTimer(metricType parser.Type) bool {
+	return metricType == parser.Timer || metricType == parser.Histogram || metricType == parser.Distribution
+}
+
 // Values is what one series collected in one window or rollup period.
 // A timer has Samples, a set has Members, and the other types have Number.
 type Values struct {

@@ -13,6 +13,7 @@ import (
 	"github.com/prometheus/otlptranslator"
 
 	"github.com/statsdbeat/statsdbeat/internal/memory"
+	"github.com/statsdbeat/statsdbeat/internal/stats"
 	"github.com/statsdbeat/statsdbeat/parser"
 )
 
@@ -96,7 +97,7 @@ func (all *metrics) add(key metricKey) *metric {
 	m := &metric{metricKey: key, hash: xxhash.Sum64String(fmt.Sprint(key))}
 	// It is charged now for the spellings that it will claim.
 	spellings := 2
-	if isHistogram(key.metricType) {
+	if stats.IsTimer(key.metricType) {
 		spellings += 2 * len(histogramSuffixes)
 	}
 	nameBytes := memory.Allocated(len(key.sentName))
@@ -237,7 +238,7 @@ func (all *metrics) spellingsOf(name string, metricType parser.Type) []spelling 
 	if err == nil {
 		spellings = append(spellings, spelling{name: inPrometheus, isPrometheus: true})
 	}
-	if !isHistogram(metricType) {
+	if !stats.IsTimer(metricType) {
 		return spellings
 	}
 	for _, suffix := range histogramSuffixes {

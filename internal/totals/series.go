@@ -10,6 +10,7 @@ import (
 
 	"github.com/statsdbeat/statsdbeat/internal/memory"
 	"github.com/statsdbeat/statsdbeat/internal/record"
+	"github.com/statsdbeat/statsdbeat/internal/stats"
 )
 
 // seriesOverhead is a series' struct, and its places in the table's maps and lists.
@@ -92,7 +93,7 @@ func (t *Table) newSeries(key seriesKey, m *record.Measurement) *series {
 	t.setAttributes(s, sent, m)
 
 	s.bytes = seriesOverhead + memory.Allocated(len(key.identity)+len(s.identity))
-	if isHistogram(sent.Type) {
+	if stats.IsTimer(sent.Type) {
 		s.histogram = newHistogram()
 		s.histogram.remainder = s.metric.takeRemainder()
 		s.bytes += histogramOverhead

@@ -130,10 +130,6 @@ func isSum(metricType parser.Type) bool {
 	return metricType == parser.Counter || metricType == parser.Meter
 }
 
-func isHistogram(metricType parser.Type) bool {
-	return metricType == parser.Timer || metricType == parser.Histogram || metricType == parser.Distribution
-}
-
 // Stats are a table's counters.
 type Stats struct {
 	Series, Bytes int64
