@@ -3,7 +3,15 @@
 // A [Worker] finds the series of each line, within the limits, and adds the line's samples to it.
 // A line that differs from an earlier one only in its value is a known line, and is not parsed again.
 // At a window's end, [Aggregator.CloseWindow] turns every series into a record.
-// Each series is charged to a sender, and at a limit the largest sender pays.
+// Each series is charged to a sender, and at a limit the largest sender loses detail first.
+//
+// Where to read on:
+//   - a line: worker.go, then knownlines.go or newlines.go, and raw.go
+//   - the table: table.go, series.go and senders.go
+//   - the limits: evict.go and overflow.go for series, labelkeys.go for tag keys, and samplememory.go for samples
+//   - a window's end: window.go, zeros.go, join.go and liveness.go
+//   - Kubernetes: pods.go and workloads.go
+//   - a restart or a reload: gauges.go, saved.go and reload.go
 //
 // Locks, in the order in which they are taken:
 //  1. Worker.mu is held while a worker takes lines. Whoever needs several takes them in the workers' order.
@@ -58,8 +66,8 @@ type Aggregator struct {
 	start time.Time
 	// openStart is the same in Unix milliseconds, for a reader without such a lock. lastStart is that of the window before.
 	openStart, lastStart atomic.Int64
-	// spareRoom is that of the last window, or nil.
-	spareRoom atomic.Pointer[cutRoom]
+	// spareBuffer is that of the last window, or nil.
+	spareBuffer atomic.Pointer[cutBuffer]
 	// reloads counts the changes of the rules.
 	reloads atomic.Uint32
 	// eventsIgnored counts the events that output.otlp has no form for.
@@ -133,7 +141,7 @@ type Stats struct {
 	// LabelKeysRefused counts the times that a key past the limit was met, and LastRefusedKey is the latest.
 	LabelKeysRefused int64
 	LastRefusedKey   string
-	// SendersLimited counts the times that a sender paid at a limit. [Aggregator.Payers] says who did.
+	// SendersLimited counts the times that a sender lost detail at a limit. [Aggregator.Payers] says who did.
 	SendersLimited int64
 }
 

@@ -32,31 +32,25 @@ func (a *Aggregator) GaugeValues() iter.Seq[[]byte] {
 func (t *table) listSaved() [][]*series {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	var gauges, floodGauges, counters, floodCounters []*series
+	var gauges, bulkGauges, counters, bulkCounters []*series
 	for _, s := range t.all {
 		switch {
 		case s == nil:
-		case s.isSaved() && t.isOfFlood(s):
-			floodGauges = append(floodGauges, s)
-		case s.isSaved():
+		case s.isRegularGauge() && t.hasLargeOwner(s):
+			bulkGauges = append(bulkGauges, s)
+		case s.isRegularGauge():
 			gauges = append(gauges, s)
-		case s.mayGiveZeros() && t.isOfFlood(s):
-			floodCounters = append(floodCounters, s)
+		case s.mayGiveZeros() && t.hasLargeOwner(s):
+			bulkCounters = append(bulkCounters, s)
 		case s.mayGiveZeros():
 			counters = append(counters, s)
 		}
 	}
-	return [][]*series{gauges, floodGauges, counters, floodCounters}
+	return [][]*series{gauges, bulkGauges, counters, bulkCounters}
 }
 
-func (s *series) isSaved() bool { return s.metricType == parser.Gauge && !s.isOverflow }
-
-// isOfFlood reports whether a series' metric or sender is a large one. It needs mu.
-func (t *table) isOfFlood(s *series) bool {
-	from := s.metric.sender
-	isLargeSender := len(t.senders.byKey) > 1 && from.count*floodPart >= t.regular.count
-	return s.metric.count > smallMetric || isLargeSender
-}
+// isRegularGauge is false for an overflow series, whose value is not worth keeping.
+func (s *series) isRegularGauge() bool { return s.metricType == parser.Gauge && !s.isOverflow }
 
 func (a *Aggregator) yieldSaved(group []*series, yield func([]byte) bool) (wantsMore bool) {
 	var part []byte

@@ -25,7 +25,7 @@ type join struct {
 	isDue bool
 }
 
-func (js *joins) add(identity string, gauge share) {
+func (js *joins) add(identity string, gauge windowValues) {
 	j := js.byIdentity[identity]
 	if j == nil {
 		if js.byIdentity == nil {
@@ -36,13 +36,13 @@ func (js *joins) add(identity string, gauge share) {
 		js.inOrder = append(js.inOrder, j)
 	}
 	switch {
-	case gauge.goesOn():
+	case gauge.isAlive():
 		j.living.Add(gauge.Number)
 		j.isDue = j.isDue || !gauge.isSilent
 	case !gauge.isIdle:
 		j.last.Add(gauge.Number)
 		j.isDue = true
-	case gauge.fate == naming.Ends:
+	case gauge.liveness == naming.Gone:
 		j.isDue = true // the value changes, though no line has come
 	}
 }
@@ -70,7 +70,7 @@ type windowJoins struct {
 	documents, workloads joins
 }
 
-func (a *Aggregator) join(into *windowJoins, gauge share) {
+func (a *Aggregator) join(into *windowJoins, gauge windowValues) {
 	identity := withoutPart(gauge.series.identity)
 	origin := record.OriginOf(identity)
 	if a.namer.IsAwaited(origin) {

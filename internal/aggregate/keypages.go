@@ -12,7 +12,7 @@ const (
 )
 
 // keyPages holds the keys of known lines, with no pointer and no allocation for each.
-// They lie in pages, so that growing neither copies them nor leaves much room unused.
+// They lie in pages, so that growing neither copies them nor leaves much memory unused.
 type keyPages struct {
 	pages [][]byte
 	// used is how much of the last page is taken.

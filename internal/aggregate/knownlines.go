@@ -95,7 +95,7 @@ func (k *knownLines) slotAt(position uint32) *slot {
 
 // prefetch loads what taking the lines will need. Within each loop no load waits for another, so the
 // processor overlaps their cache misses. It holds no series' lock, so it reads only fields that never change.
-func (k *knownLines) prefetch(lines []stagedLine) {
+func (k *knownLines) prefetch(lines []splitLine) {
 	var touched uint32
 	for i := range lines {
 		touched += k.slotAt(lines[i].hash).hash
@@ -107,7 +107,7 @@ func (k *knownLines) prefetch(lines []stagedLine) {
 		keyStart, keyEnd *byte
 	}
 	// An array on the stack takes pointers without the collector's write barrier, and a slice does not.
-	var targets [maxStaged]target
+	var targets [linesPerGroup]target
 	found := 0
 	for i := range lines {
 		s := k.likelySlot(lines[i].hash)

@@ -26,11 +26,11 @@ func TestKnownLineIsNotParsedAgain(t *testing.T) {
 
 func TestLinesWithTheSameHashStayApart(t *testing.T) {
 	seen := map[uint32]string{}
-	var stage stage
-	stage.setSender(&naming.Sender{})
+	var splitter splitter
+	splitter.setSender(&naming.Sender{})
 	for i := 0; ; i++ {
 		name := fmt.Sprint("n", i)
-		lines, _ := stage.next([]byte(name + ":1|c"))
+		lines, _ := splitter.next([]byte(name + ":1|c"))
 		if twin, found := seen[lines[0].hash]; found {
 			require.Equal(t, []string{twin + "=1", name + "=2"}, newRig(t, "{}").window(twin+":1|c", name+":2|c"))
 			return

@@ -6,6 +6,16 @@ import (
 	"github.com/statsdbeat/statsdbeat/internal/record"
 )
 
+// Each tag key that becomes a label is a field in Elasticsearch, so only max_label_keys of them may be in use.
+// A tag whose key is not admitted is kept as text, in the form key:value, and still tells its series apart.
+//
+// Keys are admitted as they come, and each is charged to its owner: the sender that brought it, or its metric
+// if it has no origin. A key is freed at a window's end, once no series has it. At the limit, an owner with less
+// than its fair share, which is the limit divided by the owners, gets keys at the cost of the largest: see labelevict.go.
+//
+// Whether a tag is a label is part of a series' identity. So a series is replaced when it loses a
+// label, and a gauge must be found again when one of its texts could become a label: see textgauges.go.
+
 const (
 	// maxLabelKeyBytes keeps field names, which live in the cluster's state, short.
 	maxLabelKeyBytes = 255
@@ -18,8 +28,8 @@ type labelKeys struct {
 	// admitted is by field name.
 	admitted map[string]*labelKey
 	owners   map[keySender]*keyOwner
-	// isSharedOut says that no owner has more than an equal share. It holds until the keys change.
-	isSharedOut bool
+	// isBalanced says that no owner has more than its fair share. It holds until the keys change.
+	isBalanced  bool
 	bytes       int64
 	refused     int64
 	lastRefused []byte
@@ -49,8 +59,8 @@ func newKeySender(senderKey, metric string) keySender {
 type keyOwner struct {
 	sender keySender
 	keys   int
-	// hasPaid says that keys were taken from it. The places that this frees are for others.
-	hasPaid bool
+	// hasLostKeys says that keys were taken from it. The places that this frees are for others.
+	hasLostKeys bool
 }
 
 func newLabelKeys(limit int) labelKeys {
@@ -68,7 +78,7 @@ func (t *table) classifyTags(r *request) {
 	if refused > 0 {
 		k.refused += int64(refused)
 		k.lastRefused = append(k.lastRefused[:0], lastKey...)
-		t.countPayment(t.nameOfKeySender(t.keySenderOf(r)), MaxLabelKeys)
+		t.countLimited(t.nameOfKeySender(t.keySenderOf(r)), MaxLabelKeys)
 	}
 }
 
@@ -119,7 +129,7 @@ func (k *labelKeys) add(from keySender) *labelKey {
 		return nil
 	}
 	owner := k.owners[from]
-	if owner != nil && owner.hasPaid && owner.keys >= k.share(from) && free <= k.takenAtOnce() {
+	if owner != nil && owner.hasLostKeys && owner.keys >= k.fairShare(from) && free <= k.takenAtOnce() {
 		return nil
 	}
 	key := &labelKey{}
@@ -139,7 +149,7 @@ func (k *labelKeys) giveTo(to keySender, key *labelKey) {
 	}
 	owner.keys++
 	key.owner = owner
-	k.isSharedOut = false
+	k.isBalanced = false
 }
 
 func (k *labelKeys) disown(key *labelKey) {

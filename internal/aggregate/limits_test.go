@@ -81,7 +81,7 @@ func flood(r *rig, format string, count int) {
 	}
 }
 
-func TestFloodPaysForASmallMetricsNewSeries(t *testing.T) {
+func TestFloodGivesWayToASmallMetricsNewSeries(t *testing.T) {
 	for _, code := range []string{"c", "g", "ms", "s"} {
 		r := newRig(t, "limits.max_series: 50")
 		r.window("level:7|g")
@@ -127,7 +127,7 @@ func TestTwoFloodsShareTheTable(t *testing.T) {
 	require.Subset(t, r.window(), []string{"a+=950", "b+=950"})
 }
 
-func TestFloodOfLongTagsPaysThoughItHasFewerSeries(t *testing.T) {
+func TestFloodOfLongTagsGivesWayThoughItHasFewerSeries(t *testing.T) {
 	r := newRig(t, "limits.max_series: 1000")
 	flood(r, "sound:1|c|#id:%d", 200)
 	flood(r, "long:1|c|#k:%d"+strings.Repeat("v", 50_000), 100)

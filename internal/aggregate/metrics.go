@@ -47,10 +47,3 @@ type metric struct {
 
 // overhead is the memory that the metric itself takes.
 func (m *metric) overhead() int64 { return metricOverhead + int64(len(m.name)) }
-
-// isFlood reports whether the metric is much of what its sender has.
-func (m *metric) isFlood(by measure) bool {
-	seriesOnly := m.sender.size
-	seriesOnly.bytes -= m.sender.metricBytes
-	return m.count > 1 && m.measured(by)*floodPart >= seriesOnly.measured(by)
-}

@@ -5,6 +5,10 @@ import (
 	"github.com/statsdbeat/statsdbeat/internal/rules"
 )
 
+// An overflow series takes the lines that get no series of their own. It has their name, type and origin but
+// no tags, so a metric's total stays right at any limit. Overflow series have a limit of their own. Past half of it
+// they lose their origin too, and past all of it a new name is rejected. Each lasts until its first idle window.
+
 // Overflow series may number a tenth of max_series, and at least this many.
 const minOverflowSeries = 100
 
@@ -19,7 +23,7 @@ func (t *table) overflowFor(id *record.Identity, treatment *rules.Treatment, r *
 		folded.Tags = []record.Tag{t.millisecondsTag()}
 	}
 	known := t.lookupOverflow(&folded)
-	// Half of the room is kept for series without an origin, in case it is the origins that flood.
+	// Half of the limit is kept for series without an origin, in case it is the origins that flood.
 	if known == nil && t.isOverflowHalfFull() {
 		folded.Origin = record.Origin{}
 		known = t.lookupOverflow(&folded)
@@ -39,7 +43,7 @@ func (t *table) overflowFor(id *record.Identity, treatment *rules.Treatment, r *
 			t.closeEarly(taken, r.closedEarly)
 		}
 	}
-	t.takePlace(created)
+	t.addToAll(created)
 	t.overflow.push(created)
 	return created
 }
@@ -73,7 +77,7 @@ func (t *table) fitsInOverflow(needed size) bool {
 
 // fold moves a series that is in use into its overflow series, to give its place to another.
 func (t *table) fold(victim *series, r *request, limit Limit) {
-	t.countPaymentOf(victim, limit)
+	t.countLimitedSeries(victim, limit)
 	taken := t.takeOut(victim)
 	if victim.hasValue {
 		t.counters.GaugesEvicted++

@@ -7,6 +7,8 @@ import (
 	"strings"
 )
 
+// This file tells people who is at a limit. It only counts, and decides nothing.
+
 const (
 	// maxPayers are remembered by name.
 	maxPayers = 20
@@ -14,7 +16,7 @@ const (
 	maxPayerBytes = 400
 )
 
-// Limit is one that senders share.
+// Limit is one that holds for all senders together.
 type Limit uint8
 
 // The limits.
@@ -46,10 +48,10 @@ type payerKey struct {
 	limit  Limit
 }
 
-// payers counts who pays at the limits. table.mu guards it.
+// payers counts how often each sender has lost detail at each limit. table.mu guards it.
 type payers map[payerKey]*Payer
 
-// count makes room for a new payer by forgetting the one that has paid least.
+// count makes room for a new payer by forgetting the one that has lost least.
 func (ps payers) count(sender string, limit Limit) {
 	if len(sender) > maxPayerBytes {
 		sender = strings.ToValidUTF8(sender[:maxPayerBytes], "")
@@ -70,7 +72,7 @@ func mostTimesFirst(a, b *Payer) int {
 	return cmp.Or(cmp.Compare(b.Times, a.Times), strings.Compare(a.Sender, b.Sender), cmp.Compare(a.Limit, b.Limit))
 }
 
-// Payers returns the senders that have paid most at the limits, most first.
+// Payers returns the senders that have lost detail most often at the limits, most first.
 func (a *Aggregator) Payers() (list []Payer) {
 	a.table.mu.Lock()
 	defer a.table.mu.Unlock()
@@ -82,29 +84,29 @@ func (a *Aggregator) Payers() (list []Payer) {
 
 // The methods below need table.mu.
 
-func (t *table) countPayment(sender string, limit Limit) {
+func (t *table) countLimited(sender string, limit Limit) {
 	t.counters.SendersLimited++
 	t.payers.count(sender, limit)
 }
 
-// countPaymentOf is for a series that pays. An overflow series has paid already.
-func (t *table) countPaymentOf(s *series, limit Limit) {
+// countLimitedSeries is for a series that loses detail. An overflow series has been counted already.
+func (t *table) countLimitedSeries(s *series, limit Limit) {
 	if s.metric != nil {
-		t.countPayment(payerName(s.metric.sender, s.metric), limit)
+		t.countLimited(payerName(s.metric.sender, s.metric), limit)
 	}
 }
 
-// countPaymentFor is for a line that gets no series of its own.
-func (t *table) countPaymentFor(r *request, limit Limit) {
+// countLimitedLine is for a line that gets no series of its own.
+func (t *table) countLimitedLine(r *request, limit Limit) {
 	key := t.senders.keyOf(&r.origin)
 	from := t.senders.byKey[key]
 	switch {
 	case from != nil:
-		t.countPayment(payerName(from, from.byName[r.id.Name]), limit)
+		t.countLimited(payerName(from, from.byName[r.id.Name]), limit)
 	case key != "":
-		t.countPayment(t.senders.nameOf(&r.origin), limit)
+		t.countLimited(t.senders.nameOf(&r.origin), limit)
 	default:
-		t.countPayment(NoOrigin, limit)
+		t.countLimited(NoOrigin, limit)
 	}
 }
 

@@ -8,7 +8,14 @@ import (
 	"github.com/statsdbeat/statsdbeat/parser"
 )
 
-// This file has what becomes of series when pods come and go.
+// This file moves series to their pod, once that is known.
+//
+// A pod's containers send before the API server has told of the pod. Their lines get series under what is known
+// of the sender, such as its address, and those are marked lacksPod. After each change of the pods, every marked series whose
+// pod is now known is taken out of the table. What it had goes into the series that its lines get from now on, which
+// may be its workload's. So a window has one document for the series, and a gauge keeps its value.
+//
+// Records that left before then wait in package naming. What becomes of a pod's series when it ends is in liveness.go.
 
 // clockSkew is allowed between this node and the API server, whose times are in whole seconds.
 const clockSkew = 5 * time.Second
@@ -42,8 +49,8 @@ func lacksPod(id *record.Identity) bool {
 	if id.IsEmpty() || id.Workload != "" {
 		return false
 	}
-	isToBeShared := id.IsMarked(record.JoinsWorkload) && id.Type != parser.Gauge
-	return !id.HasConfirmedPod() || isToBeShared
+	isToJoinWorkload := id.IsMarked(record.JoinsWorkload) && id.Type != parser.Gauge
+	return !id.HasConfirmedPod() || isToJoinWorkload
 }
 
 // moveSeriesToPods needs every worker's lock, so that no line comes between a series and the one that it moves to.
@@ -102,7 +109,7 @@ func (w *Worker) requestWithPod(from *series, pod *pods.Pod) request {
 }
 
 // moveInto puts what a removed series had into the series of a request.
-func (t *table) moveInto(r *request, taken share) {
+func (t *table) moveInto(r *request, taken windowValues) {
 	into, err := t.find(r)
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -116,7 +123,7 @@ func (t *table) moveInto(r *request, taken share) {
 }
 
 // absorb adds what a removed series had to another. It needs mu.
-func (t *table) absorb(into *series, taken share, window int64) {
+func (t *table) absorb(into *series, taken windowValues, window int64) {
 	from := taken.series
 	into.mu.Lock()
 	defer into.mu.Unlock()

@@ -21,7 +21,7 @@ func (a *Aggregator) Reload(cfg config.Config) (report func(record.Emit)) {
 	for part := range a.GaugeValues() {
 		gauges = append(gauges, bytes.Clone(part))
 	}
-	shares := a.table.removeAll()
+	values := a.table.removeAll()
 
 	reloadsBefore := a.reloads.Add(1) - 1
 	a.cfg.Rules = cfg.Rules
@@ -40,11 +40,11 @@ func (a *Aggregator) Reload(cfg config.Config) (report func(record.Emit)) {
 
 	start := a.start
 	end := window.End{Length: a.cfg.Period, GaugesGoOn: true}
-	return func(emit record.Emit) { a.report(shares, start, end, reloadsBefore, emit) }
+	return func(emit record.Emit) { a.report(values, start, end, reloadsBefore, emit) }
 }
 
 // removeAll empties the table, and returns what its series have of the open window.
-func (t *table) removeAll() (shares []share) {
+func (t *table) removeAll() (values []windowValues) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for _, s := range t.all {
@@ -53,7 +53,7 @@ func (t *table) removeAll() (shares []share) {
 		}
 		s.mu.Lock()
 		if s.isPending {
-			shares = append(shares, s.takeShare())
+			values = append(values, s.takeValues())
 		}
 		t.remove(s)
 		s.mu.Unlock()
@@ -62,5 +62,5 @@ func (t *table) removeAll() (shares []share) {
 	t.restartSearches()
 	t.samples.moveToClosing()
 	t.outdateKnownLines()
-	return shares
+	return values
 }

@@ -7,8 +7,17 @@ import (
 	"github.com/statsdbeat/statsdbeat/parser"
 )
 
-// One part in freedPart of the limit is freed at a time: enough to be worth the table's lock, and a few milliseconds of work.
-const freedPart = 64
+// Timers and sets grow with each sample, so they have a limit of their own, apart from that on series.
+// A line adds what it took to an atomic counter. The worker that finds the counter over the limit frees memory:
+//
+//  1. The candidates are the series of the senders that hold an equal share or more. If that is not enough, all series are.
+//  2. Of those, either the timers or the sets give way, whichever hold more, and only those above their average.
+//  3. A timer is reported before its window's end, and starts again. A set moves to a smaller sketch.
+//
+// No count or sum changes. A closing window's samples count too, until they are reported.
+
+// One part in freedDivisor of the limit is freed at a time: enough to be worth the table's lock, and a few milliseconds of work.
+const freedDivisor = 64
 
 // usesOfAMeasure saves going through the whole table each time that memory is freed.
 const usesOfAMeasure = 8
@@ -19,13 +28,13 @@ type sampleMemory struct {
 	timers, sets sampleAccount
 	// closing is what the last window still holds, while it is being reported.
 	closing atomic.Int64
-	// lastPlace is where in table.all the last search for memory to free ended. table.mu guards it.
-	lastPlace int
-	// over is the last measure of the senders that hold more than an equal share. table.mu guards it.
+	// lastIndex is where in table.all the last search for memory to free ended. table.mu guards it.
+	lastIndex int
+	// over is the last measure of the senders that hold an equal share or more. table.mu guards it.
 	over overShare
 }
 
-// overShare measures the timers and sets that may be made to pay.
+// overShare measures the timers and sets of the senders that hold an equal share or more.
 type overShare struct {
 	timers, sets sampleTotal
 	// usesLeft is how many more times the measure will do.
@@ -87,8 +96,8 @@ func (m *sampleMemory) keepOpen(s *series) {
 	m.charge(s.metricType, bytes)
 }
 
-// freeSampleMemory brings the samples back within their limit, at the cost of the senders that hold more than an equal share.
-func (t *table) freeSampleMemory(closedEarly *[]share) {
+// freeSampleMemory brings the samples back within their limit, at the cost of the senders that hold an equal share or more.
+func (t *table) freeSampleMemory(closedEarly *[]windowValues) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	m := &t.samples
@@ -116,7 +125,7 @@ func (a *sampleAccount) total() sampleTotal {
 // isOverShare is also true for an overflow series, which only a sender at a limit has.
 func isOverShare(s *series) bool { return s.metric == nil || s.metric.sender.isOverShare }
 
-// measureSamples finds the senders that hold more than an equal share, and what their timers and sets hold.
+// measureSamples finds the senders that hold an equal share or more, and what their timers and sets hold.
 func (t *table) measureSamples() {
 	m := &t.samples
 	for _, each := range t.senders.byKey {
@@ -165,40 +174,39 @@ func (t *table) eachWithSamples(visit func(s *series, bytes int64)) {
 	}
 }
 
-// freeSamples is given the series that may pay, and their totals. Sets pay if they hold more than timers,
-// with a smaller sketch. Otherwise timers do, by closing early. Of either, those above the average pay.
-func (t *table) freeSamples(timers, sets sampleTotal, mayPay func(*series) bool, closedEarly *[]share) {
+// freeSamples is steps 2 and 3. It is given the candidates, and their totals.
+func (t *table) freeSamples(timers, sets sampleTotal, isCandidate func(*series) bool, closedEarly *[]windowValues) {
 	m := &t.samples
-	payers, total := &m.timers, timers
+	account, total := &m.timers, timers
 	if sets.bytes > timers.bytes {
-		payers, total = &m.sets, sets
+		account, total = &m.sets, sets
 	}
 	average := max(total.bytes/max(total.series, 1), 1)
 	for range len(t.all) {
-		if m.excess() <= -m.limit/freedPart {
+		if m.excess() <= -m.limit/freedDivisor {
 			return
 		}
-		m.lastPlace = (m.lastPlace + 1) % len(t.all)
-		s := t.all[m.lastPlace]
-		if s != nil && m.accountOf(s.metricType) == payers && mayPay(s) {
+		m.lastIndex = (m.lastIndex + 1) % len(t.all)
+		s := t.all[m.lastIndex]
+		if s != nil && m.accountOf(s.metricType) == account && isCandidate(s) {
 			t.freeSamplesOf(s, average, closedEarly)
 		}
 	}
 }
 
-func (t *table) freeSamplesOf(s *series, average int64, closedEarly *[]share) {
+func (t *table) freeSamplesOf(s *series, average int64, closedEarly *[]windowValues) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	before := s.sampleBytes()
 	if before < average {
 		return
 	}
-	t.countPaymentOf(s, MaxMemory)
+	t.countLimitedSeries(s, MaxMemory)
 	if s.members != nil {
 		s.members.Shrink()
 		t.counters.SetsShrunk++
 	} else {
-		t.closeEarly(s.takeShare(), closedEarly)
+		t.closeEarly(s.takeValues(), closedEarly)
 		s.samples.StartSmall()
 	}
 	t.samples.charge(s.metricType, s.sampleBytes()-before)

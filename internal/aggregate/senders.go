@@ -12,10 +12,10 @@ const (
 	// senderOverhead is a sender's struct and empty map, and its places in the map and the rankings.
 	senderOverhead = 640
 	// Origins that are no known pod can be made up, so only so many are senders of their own:
-	// one for each seriesPerStranger of max_series, within these bounds.
-	seriesPerStranger = 100
-	leastStrangers    = 64
-	mostStrangers     = 1024
+	// one for each seriesPerNonPod of max_series, within these bounds.
+	seriesPerNonPod = 100
+	leastNonPods    = 64
+	mostNonPods     = 1024
 )
 
 // sender is the account that series are charged to: a pod, or else an origin. A series
@@ -25,8 +25,8 @@ type sender struct {
 	// key is empty for the pool.
 	key string
 	// name is for people.
-	name       string
-	isStranger bool
+	name     string
+	isNonPod bool
 	// rankedSize measures its series, and metricBytes, which is the memory of its metrics themselves.
 	rankedSize
 	metricBytes int64
@@ -43,23 +43,23 @@ type sender struct {
 
 func (s *sender) isPool() bool { return s.key == "" }
 
-// senders knows at all times which sender and which of its metrics is the largest, so that a flood can be made to pay.
+// senders knows at all times which sender and which of its metrics is the largest, which is what eviction asks.
 // table.mu guards it.
 type senders struct {
 	namer    *naming.Namer
 	byKey    map[string]*sender
 	rankings rankings[*sender]
 	// bytes is the memory of the senders and their metrics, without their series.
-	bytes                   int64
-	strangers, maxStrangers int
+	bytes               int64
+	nonPods, maxNonPods int
 }
 
 func newSenders(namer *naming.Namer, maxSeries int) senders {
 	return senders{
-		namer:        namer,
-		byKey:        map[string]*sender{},
-		rankings:     newRankings[*sender](),
-		maxStrangers: min(max(maxSeries/seriesPerStranger, leastStrangers), mostStrangers),
+		namer:      namer,
+		byKey:      map[string]*sender{},
+		rankings:   newRankings[*sender](),
+		maxNonPods: min(max(maxSeries/seriesPerNonPod, leastNonPods), mostNonPods),
 	}
 }
 
@@ -80,7 +80,7 @@ func senderKey(origin *record.Origin) string {
 // keyOf returns the key of the account for an origin, which may have none yet.
 func (ss *senders) keyOf(origin *record.Origin) string {
 	key := senderKey(origin)
-	if key == "" || ss.strangers < ss.maxStrangers || ss.byKey[key] != nil || ss.isPod(origin) {
+	if key == "" || ss.nonPods < ss.maxNonPods || ss.byKey[key] != nil || ss.isPod(origin) {
 		return key
 	}
 	return ""
@@ -120,7 +120,7 @@ func (ss *senders) findOrAdd(origin *record.Origin) *sender {
 	added := &sender{key: strings.Clone(key), byName: map[string]*metric{}, metrics: newRankings[*metric]()}
 	if !added.isPool() {
 		added.name = ss.nameOf(origin)
-		added.isStranger = !ss.isPod(origin)
+		added.isNonPod = !ss.isPod(origin)
 	}
 	ss.register(added)
 	return added
@@ -130,8 +130,8 @@ func (ss *senders) register(added *sender) {
 	ss.byKey[added.key] = added
 	ss.rankings.add(added)
 	ss.bytes += senderOverhead + 2*int64(len(added.key))
-	if added.isStranger {
-		ss.strangers++
+	if added.isNonPod {
+		ss.nonPods++
 	}
 }
 
@@ -139,8 +139,8 @@ func (ss *senders) unregister(empty *sender) {
 	delete(ss.byKey, empty.key)
 	ss.rankings.remove(empty)
 	ss.bytes -= senderOverhead + 2*int64(len(empty.key))
-	if empty.isStranger {
-		ss.strangers--
+	if empty.isNonPod {
+		ss.nonPods--
 	}
 }
 

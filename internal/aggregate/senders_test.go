@@ -145,7 +145,7 @@ func TestLargeSenderDoesNotPushOutManySmallMetrics(t *testing.T) {
 	require.Len(t, calmOf(r.window()), 80)
 }
 
-func TestReplicasThatFloodTheSameKeysBothPayAndKeepTheirValues(t *testing.T) {
+func TestReplicasThatFloodTheSameKeysBothLoseKeysAndKeepTheirValues(t *testing.T) {
 	r := newRig(t, "limits.max_label_keys: 10")
 	flood(r, "busy:2|g|#key%d:v|c:a", 10)
 	flood(r, "t:1|ms|#key%d:v|c:b", 10)

@@ -56,8 +56,8 @@ type series struct {
 	metric *metric
 	// older and newer are its neighbours in a seriesList.
 	older, newer *series
-	// place is its index in table.all.
-	place int
+	// index is that in table.all.
+	index int
 }
 
 // gaugeSource decides what a saved value may still do to a gauge.
@@ -159,24 +159,24 @@ func (s *series) set() *stats.Set {
 	return s.members
 }
 
-// share is what one series has collected in one window.
-type share struct {
+// windowValues is what one series has collected in one window.
+type windowValues struct {
 	series *series
 	stats.Values
 	// isIdle says that the series had no sample. All that it can then report is a gauge's value, or a counter's 0.
 	isIdle bool
 	// isSilent marks an idle gauge that is not repeated, and is only there to be joined with others.
 	isSilent bool
-	// fate is that of a series that can repeat, once it is decided.
-	fate naming.Fate
+	// liveness is that of the sender of a series that can repeat, once it is decided.
+	liveness naming.Liveness
 }
 
-// takeShare moves the open window's values out. A gauge keeps its value.
-func (s *series) takeShare() share { return s.takeShareInto(nil) }
+// takeValues moves the open window's values out. A gauge keeps its value.
+func (s *series) takeValues() windowValues { return s.takeValuesInto(nil) }
 
-// takeShareInto moves a timer's samples to a place that the caller has, unless that is nil.
-func (s *series) takeShareInto(place *stats.Distribution) share {
-	taken := share{series: s, isIdle: !s.isPending}
+// takeValuesInto moves a timer's samples to a place that the caller has, unless that is nil.
+func (s *series) takeValuesInto(place *stats.Distribution) windowValues {
+	taken := windowValues{series: s, isIdle: !s.isPending}
 	taken.Number = s.value
 	taken.Members = s.members
 	if s.samples != nil {
@@ -190,8 +190,8 @@ func (s *series) takeShareInto(place *stats.Distribution) share {
 	return taken
 }
 
-// merge adds another series' share of the open window. A gauge takes the other's value.
-func (s *series) merge(other share, window int64) {
+// merge adds what another series had of the open window. A gauge takes the other's value.
+func (s *series) merge(other windowValues, window int64) {
 	s.window = window
 	s.isPending = true
 	switch {

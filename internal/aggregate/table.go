@@ -14,12 +14,12 @@ import (
 )
 
 const (
-	// identityBytes is the room allowed for each series' name and tags, on average.
+	// identityBytes is allowed for each series' name and tags, on average.
 	identityBytes    = 512
 	minIdentityBytes = 1 << 20
 	// fewRemovedBytes of removed series may always stay alive: they are not worth parsing every line anew.
 	fewRemovedBytes = 1 << 20
-	// spareKnownLines is the room for known lines beyond a few for each series, such as those that rules drop.
+	// spareKnownLines is how many known lines are allowed beyond a few for each series, such as those that rules drop.
 	spareKnownLines = 16384
 )
 
@@ -33,7 +33,7 @@ type table struct {
 
 	mu         sync.Mutex
 	byIdentity map[string]*series
-	// all is roughly in order of creation. It has nil where a series was removed, and free lists those places.
+	// all is roughly in order of creation. It has nil where a series was removed, and free lists those indexes.
 	all  []*series
 	free []int
 	// regular measures all series but those in overflow.
@@ -49,8 +49,8 @@ type table struct {
 	maxRemovedBytes int64
 	// hasUnlisted is set while known lines may lead to series that were never put in the table.
 	hasUnlisted bool
-	// hasShared is set once there is a series that the pods of a workload share.
-	hasShared bool
+	// hasWorkloadSeries is set once there is a series that the pods of a workload share.
+	hasWorkloadSeries bool
 	// hasZeros is set once there is a series with zeros_for.
 	hasZeros bool
 	counters Stats
@@ -74,8 +74,8 @@ type request struct {
 	window    int64
 	// isStateless says that the samples become documents at once, so the series only names them.
 	isStateless bool
-	// closedEarly collects the shares that are closed before their window ends, to make room.
-	closedEarly *[]share
+	// closedEarly collects the values that are closed before their window ends, to make room.
+	closedEarly *[]windowValues
 }
 
 func (t *table) init(limits config.Limits, shares memory.Shares, namer *naming.Namer) {
@@ -108,7 +108,7 @@ func (t *table) find(r *request) (*series, error) {
 	}
 
 	limit := t.limitReached(needed)
-	t.countPaymentFor(r, limit)
+	t.countLimitedLine(r, limit)
 	overflow := t.overflowFor(r.id, r.treatment, r, limit)
 	if overflow == nil {
 		return nil, reject.ErrSeriesLimit
@@ -137,7 +137,7 @@ func (t *table) maxKnownLines() int {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	spellings := 4
-	if t.hasShared {
+	if t.hasWorkloadSeries {
 		spellings += int(t.senders.namer.Stats().Pods)
 	}
 	return min(spellings*t.regular.count, 2*t.limit.count) + spareKnownLines
@@ -221,36 +221,36 @@ func (t *table) insertFor(r *request, s *series) *series {
 }
 
 func (t *table) insert(s *series, id *record.Identity, charged *sender) *series {
-	t.takePlace(s)
+	t.addToAll(s)
 	t.regular.add(s.size())
 	t.senders.add(s, charged)
 	t.labelKeys.countUses(id.Tags, 1)
 	t.textGauges.add(s, id)
-	t.hasShared = t.hasShared || id.Workload != ""
+	t.hasWorkloadSeries = t.hasWorkloadSeries || id.Workload != ""
 	t.hasZeros = t.hasZeros || s.mayGiveZeros()
 	return s
 }
 
-func (t *table) takePlace(s *series) {
+func (t *table) addToAll(s *series) {
 	t.byIdentity[s.identity] = s
 	t.samples.countSeries(s.metricType, 1)
 	if len(t.free) == 0 {
-		s.place = len(t.all)
+		s.index = len(t.all)
 		t.all = append(t.all, s)
 		return
 	}
 	last := len(t.free) - 1
-	s.place = t.free[last]
+	s.index = t.free[last]
 	t.free = t.free[:last]
-	t.all[s.place] = s
+	t.all[s.index] = s
 }
 
 // remove needs the series' lock too, and a series that holds no samples.
 func (t *table) remove(s *series) {
 	s.isRemoved = true
 	delete(t.byIdentity, s.identity)
-	t.all[s.place] = nil
-	t.free = append(t.free, s.place)
+	t.all[s.index] = nil
+	t.free = append(t.free, s.index)
 	t.samples.countSeries(s.metricType, -1)
 	if s.isOverflow {
 		t.overflow.remove(s)
@@ -271,24 +271,24 @@ func (t *table) remove(s *series) {
 }
 
 // takeOut removes a series that is in use, and returns what it has of the open window.
-func (t *table) takeOut(s *series) share {
+func (t *table) takeOut(s *series) windowValues {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	t.samples.charge(s.metricType, -s.sampleBytes())
-	taken := s.takeShare()
+	taken := s.takeValues()
 	t.remove(s)
 	return taken
 }
 
 // mergeInto needs the lock of the series too.
-func (t *table) mergeInto(into *series, taken share, window int64) {
+func (t *table) mergeInto(into *series, taken windowValues, window int64) {
 	before := into.sampleBytes()
 	into.merge(taken, window)
 	t.samples.charge(into.metricType, into.sampleBytes()-before)
 }
 
-// closeEarly leaves a share for the worker to report, once it has let go of the table.
-func (t *table) closeEarly(taken share, closedEarly *[]share) {
+// closeEarly leaves values for the worker to report, once it has let go of the table.
+func (t *table) closeEarly(taken windowValues, closedEarly *[]windowValues) {
 	*closedEarly = append(*closedEarly, taken)
 	t.counters.ClosedEarly++
 }

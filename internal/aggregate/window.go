@@ -10,6 +10,9 @@ import (
 	"github.com/statsdbeat/statsdbeat/internal/window"
 )
 
+// A window ends in two steps. The cut keeps all lines out, and so does no more than move each series'
+// values into a buffer. The report then turns those into records, while the next window takes lines.
+
 // retainedWindows is how long an idle series stays, to save making it again. A gauge stays for its TTL, and a counter for its zeros.
 const retainedWindows = 6
 
@@ -30,41 +33,41 @@ func (a *Aggregator) setStart(start time.Time) {
 // are taken again before emit is first called, so emit may wait.
 func (a *Aggregator) CloseWindow(end window.End, emit record.Emit) {
 	a.joinLastLines()
-	room := a.roomForCut()
-	start := a.cut(end, room)
+	buffer := a.bufferForCut()
+	start := a.cut(end, buffer)
 	a.namer.ReleaseAtWindowEnd()
-	a.report(room.shares, start, end, a.reloads.Load(), emit)
-	a.spareRoom.Store(room)
+	a.report(buffer.values, start, end, a.reloads.Load(), emit)
+	a.spareBuffer.Store(buffer)
 }
 
-// report turns the shares that were cut from a window into records, and adds them to the rollups.
+// report turns the values that were cut from a window into records, and adds them to the rollups.
 // reloads tells under which rules they were collected.
-func (a *Aggregator) report(shares []share, start time.Time, end window.End, reloads uint32, emit record.Emit) {
+func (a *Aggregator) report(values []windowValues, start time.Time, end window.End, reloads uint32, emit record.Emit) {
 	if !end.GaugesGoOn {
-		a.decideFates(shares)
+		a.endGoneSeries(values)
 	}
 	summarizer := a.newSummarizer()
 	m := record.Measurement{Time: start.UnixMilli(), Period: end.Length.Milliseconds()}
-	publish := func(identity string, values stats.Values) {
-		summarizer.Measure(&m, values)
+	publish := func(identity string, collected stats.Values) {
+		summarizer.Measure(&m, collected)
 		a.namer.EmitAtWindowEnd(identity, &m, emit)
 	}
 	var joined windowJoins
-	for i := range shares {
-		taken := shares[i]
-		shares[i] = share{} // lets its samples be freed while the next window's grow
+	for i := range values {
+		taken := values[i]
+		values[i] = windowValues{} // lets its samples be freed while the next window's grow
 		heldBytes := taken.Bytes()
 		s := taken.series
 		m.Scaling = s.scaling(reloads)
 		m.IsIdle = taken.isIdle && s.mayGiveZeros()
 		switch {
-		case end.GaugesGoOn && (s.isSaved() || m.IsIdle):
+		case end.GaugesGoOn && (s.isRegularGauge() || m.IsIdle):
 			// It is restored, and then reported in this same window.
 		case s.treatment.Merge() != "":
 			a.join(&joined, taken)
-		case taken.goesOn() || !taken.isIdle:
+		case taken.isAlive() || !taken.isIdle:
 			publish(s.identity, taken.Values)
-			a.rollups.Add(a.partOf(s.identity, taken.Values, start, m.Scaling))
+			a.rollups.Add(a.rollupPart(s.identity, taken.Values, start, m.Scaling))
 		}
 		if taken.Samples != nil {
 			*taken.Samples = stats.Distribution{} // its place outlives the window
@@ -74,18 +77,18 @@ func (a *Aggregator) report(shares []share, start time.Time, end window.End, rel
 		}
 	}
 	m.IsIdle = false
-	for j, values := range joined.documents.all() {
+	for j, value := range joined.documents.all() {
 		m.Scaling = j.first.scaling(reloads)
-		publish(j.identity, values)
-		a.rollups.AddToOwn(a.partOf(j.identity, values, start, m.Scaling))
+		publish(j.identity, value)
+		a.rollups.AddToOwn(a.rollupPart(j.identity, value, start, m.Scaling))
 	}
-	for j, values := range joined.workloads.all() {
-		a.rollups.AddToWorkloads(a.partOf(j.identity, values, start, j.first.scaling(reloads)))
+	for j, value := range joined.workloads.all() {
+		a.rollups.AddToWorkloads(a.rollupPart(j.identity, value, start, j.first.scaling(reloads)))
 	}
 }
 
-// partOf is what a window's document adds to the rollups.
-func (a *Aggregator) partOf(identity string, values stats.Values, start time.Time, scaling record.Scaling) rollup.Part {
+// rollupPart is what a window's document adds to the rollups.
+func (a *Aggregator) rollupPart(identity string, values stats.Values, start time.Time, scaling record.Scaling) rollup.Part {
 	return rollup.Part{Identity: identity, Values: values, Time: start, Length: a.cfg.Period, Scaling: scaling}
 }
 
@@ -94,7 +97,7 @@ func (s *series) scaling(reloads uint32) record.Scaling {
 }
 
 // cut moves every series' values out at one instant, and forgets the series that have been idle too long.
-func (a *Aggregator) cut(end window.End, room *cutRoom) (start time.Time) {
+func (a *Aggregator) cut(end window.End, buffer *cutBuffer) (start time.Time) {
 	t := &a.table
 	a.lockWorkers()
 	defer a.unlockWorkers()
@@ -109,7 +112,7 @@ func (a *Aggregator) cut(end window.End, room *cutRoom) (start time.Time) {
 	t.samples.moveToClosing()
 	for _, s := range t.all {
 		if s != nil {
-			a.cutSeries(room, s, closing, end.At)
+			a.cutSeries(buffer, s, closing, end.At)
 		}
 	}
 	t.tidyAfterWindow(closing)
@@ -119,8 +122,8 @@ func (a *Aggregator) cut(end window.End, room *cutRoom) (start time.Time) {
 	return start
 }
 
-// cutSeries takes the share of a series that has one, or removes a series that has expired. It needs table.mu.
-func (a *Aggregator) cutSeries(room *cutRoom, s *series, closing int64, now time.Time) {
+// cutSeries takes the values of a series that has any to report, or removes a series that has expired. It needs table.mu.
+func (a *Aggregator) cutSeries(buffer *cutBuffer, s *series, closing int64, now time.Time) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	// A time ahead is from before the clock was set back, and would put off the TTL.
@@ -135,9 +138,9 @@ func (a *Aggregator) cutSeries(room *cutRoom, s *series, closing int64, now time
 		s.window = closing + 1
 		a.table.samples.keepOpen(s)
 	case s.isPending, isZeroDue, s.hasValue && s.repeats && a.cfg.Gauges.Repeat:
-		room.take(s)
+		buffer.take(s)
 	case s.hasValue && s.treatment.Merge() != "":
-		room.take(s).isSilent = true
+		buffer.take(s).isSilent = true
 	}
 }
 
@@ -178,7 +181,7 @@ func (t *table) closeGaps() {
 	kept := 0
 	for _, s := range t.all {
 		if s != nil {
-			s.place = kept
+			s.index = kept
 			t.all[kept] = s
 			kept++
 		}
@@ -199,7 +202,7 @@ func (w *Worker) reportClosedEarly() {
 		w.summarizer.Measure(m, taken.Values)
 		m.Scaling = taken.series.scaling(a.reloads.Load())
 		a.namer.Emit(identity, m)
-		a.rollups.Add(a.partOf(identity, taken.Values, a.start, m.Scaling))
+		a.rollups.Add(a.rollupPart(identity, taken.Values, a.start, m.Scaling))
 	}
 	clear(w.closedEarly)
 	w.closedEarly = w.closedEarly[:0]

@@ -24,17 +24,17 @@ type Worker struct {
 	accepted   atomic.Int64
 	ignored    atomic.Int64
 
-	mu     sync.Mutex
-	parser parser.Parser
-	stage  stage
-	known  knownLines
-	rules  *rules.Cache
+	mu       sync.Mutex
+	parser   parser.Parser
+	splitter splitter
+	known    knownLines
+	rules    *rules.Cache
 	// generation is the table's, as it was when the known lines were last forgotten.
 	generation int64
 	// mayBeOverLimit is set when a line may have taken more memory, or made room for its series.
 	mayBeOverLimit bool
-	// closedEarly are the shares that gave way to the line in hand, and have yet to be reported.
-	closedEarly []share
+	// closedEarly are the values that gave way to the line in hand, and have yet to be reported.
+	closedEarly []windowValues
 	// sender is that of the lines in hand.
 	sender naming.Sender
 	// receivedAt is their time in Unix milliseconds, or 0 until it is needed.
@@ -67,8 +67,8 @@ func (w *Worker) Lines(data []byte, from listener.Sender) {
 	w.begin(from)
 	var accepted int64
 	for len(data) > 0 {
-		var lines []stagedLine
-		lines, data = w.stage.next(data)
+		var lines []splitLine
+		lines, data = w.splitter.next(data)
 		w.known.prefetch(lines)
 		for i := range lines {
 			if err := w.take(&lines[i]); err != nil {
@@ -91,7 +91,7 @@ func (w *Worker) Explain(line []byte, from listener.Sender) error {
 	defer w.mu.Unlock()
 	w.begin(from)
 	w.aggregator.table.endZeros()
-	outcome := w.parseAndTake(&stagedLine{text: line})
+	outcome := w.parseAndTake(&splitLine{text: line})
 	w.keepLimits()
 	return outcome
 }
@@ -102,12 +102,12 @@ func (w *Worker) begin(from listener.Sender) {
 	w.receivedAt = 0
 	w.forgetOutdatedLines()
 	w.aggregator.namer.Identify(&w.sender, from)
-	w.stage.setSender(&w.sender)
+	w.splitter.setSender(&w.sender)
 }
 
 // take is the hot path: a line that differs from a known one only in its value needs one look-up.
 // Whatever is unusual about a line, such as a bad value or a removed series, is left to the parser's path.
-func (w *Worker) take(line *stagedLine) error {
+func (w *Worker) take(line *splitLine) error {
 	s, form := w.known.find(line.key, line.hash)
 	if form == nil {
 		return w.parseAndTake(line)

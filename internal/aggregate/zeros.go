@@ -49,17 +49,17 @@ func (a *Aggregator) haveZerosEnded(treatment *rules.Treatment, seenAt int64, no
 	return idle-a.cfg.Period >= treatment.ZerosFor()
 }
 
-// fateOfZeros is a gauge's, but a series that is its pod's as a whole outlives the pod's containers, and a workload's its pods.
-func (a *Aggregator) fateOfZeros(sender naming.Gauge) naming.Fate {
+// livenessOfZeros is as for a gauge, but a series that is its pod's as a whole outlives the pod's containers, and a workload's its pods.
+func (a *Aggregator) livenessOfZeros(sender naming.Gauge) naming.Liveness {
 	origin := sender.Origin
 	if origin.Workload != "" {
-		return naming.GoesOn
+		return naming.Alive
 	}
 	pod, _ := a.namer.PodOf(origin)
 	if pod != nil && !pod.HasEnded && origin.ContainerID == "" && origin.SourceIP == "" {
-		return naming.GoesOn
+		return naming.Alive
 	}
-	return a.namer.FateOf(sender)
+	return a.namer.LivenessOf(sender)
 }
 
 // endZeros stops those of all series.
@@ -130,8 +130,8 @@ func (w *Worker) restoreZeros(saved savedZeros, result *rules.Result, now time.T
 	if r.treatment.ZerosFor() == 0 || a.haveZerosEnded(r.treatment, saved.seenAt, now) {
 		return
 	}
-	isShared := a.namer.IsEnabled() && w.identityFor(result) == config.WorkloadIdentity
-	if w.sent.Workload != "" && !isShared {
+	joinsWorkload := a.namer.IsEnabled() && w.identityFor(result) == config.WorkloadIdentity
+	if w.sent.Workload != "" && !joinsWorkload {
 		return // its lines now go to other series
 	}
 	r.id.Marks &^= record.JoinsWorkload

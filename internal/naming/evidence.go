@@ -45,7 +45,7 @@ func (n *Namer) decidePod(view *pods.View, claimed record.Origin, s *Sender) (ui
 	claimsAnother := claimed.PodUID != "" && view.ByUID(claimed.PodUID) != pod
 	sourcesDiffer := named != nil && s.pod != nil && named.UID != s.pod.UID
 	if claimsAnother || sourcesDiffer {
-		n.hasDisputes.Store(true)
+		n.hasConflicts.Store(true)
 	}
 	return pod.UID, true
 }
@@ -70,8 +70,8 @@ func (n *Namer) weigh(view *pods.View, named, ofSocket *pods.Pod, hasAddress boo
 		return ofSocket
 	case ofSocket == nil:
 		// The line names a pod that has another address. Its own may be that of a pod that is starting.
-		isDoubtful := !n.trustsSender && hasAddress && len(named.Addresses) > 0 && !named.HasEnded && view.HasStarting
-		if isDoubtful {
+		isSuspect := !n.trustsSender && hasAddress && len(named.Addresses) > 0 && !named.HasEnded && view.HasStarting
+		if isSuspect {
 			return nil
 		}
 		return named
@@ -138,7 +138,7 @@ func (n *Namer) wasConfirmed(view *pods.View, uid string) bool {
 	if !n.restoredPods[uid] {
 		return false
 	}
-	n.hasDisputes.Store(true) // the list may lack it
+	n.hasConflicts.Store(true) // the list may lack it
 	return true
 }
 

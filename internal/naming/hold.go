@@ -8,6 +8,16 @@ import (
 	"github.com/statsdbeat/statsdbeat/internal/record"
 )
 
+// This file holds records back until their pod is known, since a document cannot be named once it has left.
+//
+// The first record of an unknown sender starts that sender's wait. While it lasts, the sender's records are kept,
+// encoded and in order. They are all looked at again when the pods change, when a wait is over and at a window's end,
+// and those that need wait no more are sent on, with a pod or without. A sender waits only once, so one that is no pod is
+// not delayed for good. Nothing is dropped: if too much is held, or too many wait, a record leaves at once.
+//
+// An address whose pod has ended gives only a guess, since a new pod may have it by now.
+// Such records wait too, but only until the window's end.
+
 const (
 	// MaxWait is how long after an unknown sender's first record its records wait for the API server to report its pod.
 	MaxWait = 5 * time.Second

@@ -37,8 +37,8 @@ type Namer struct {
 	view atomic.Pointer[pods.View]
 	// unnamed counts the records that left without a pod.
 	unnamed atomic.Int64
-	// hasDisputes says that a line's evidence has disagreed, so that another view may give the same line another pod.
-	hasDisputes atomic.Bool
+	// hasConflicts says that a line's evidence has disagreed, so that another view may give the same line another pod.
+	hasConflicts atomic.Bool
 
 	mu sync.Mutex
 	// held are the encoded records that wait for their pod, in order.
@@ -74,8 +74,8 @@ func (n *Namer) IsEnabled() bool { return n.isEnabled }
 // It reports whether a line that has had its pod may now get another pod or workload.
 func (n *Namer) SetPods(view *pods.View) (mayRename bool) {
 	before := n.view.Swap(view)
-	hadDisputes := n.hasDisputes.Swap(false)
-	return hadDisputes || view.Relabeled != before.Relabeled
+	hadConflicts := n.hasConflicts.Swap(false)
+	return hadConflicts || view.Relabeled != before.Relabeled
 }
 
 // Stats are a Namer's counters.

@@ -271,21 +271,21 @@ func TestGaugeEndsWithItsPod(t *testing.T) {
 	before := r.time.Now().Add(-time.Minute).UnixMilli()
 	after := r.time.Now().Add(time.Minute).UnixMilli()
 	ofPod := func(uid string) record.Origin { return record.Origin{PodUID: uid} }
-	require.Equal(t, InDoubt, r.FateOf(Gauge{Origin: ofPod("gone"), SeenAt: before, IsRestored: true}))
-	require.Equal(t, GoesOn, r.FateOf(Gauge{Origin: ofPod("gone"), SeenAt: before}))
+	require.Equal(t, MayBeGone, r.LivenessOf(Gauge{Origin: ofPod("gone"), SeenAt: before, IsRestored: true}))
+	require.Equal(t, Alive, r.LivenessOf(Gauge{Origin: ofPod("gone"), SeenAt: before}))
 
 	r.list(podAt("runs", anotherAddress), podAt("ended", address))
 	r.pods.Delete(podAt("ended", address))
-	for gauge, want := range map[Gauge]Fate{
-		{Origin: ofPod("runs"), SeenAt: before, IsRestored: true}: GoesOn,
-		{Origin: record.Origin{}, SeenAt: before}:                 GoesOn,
-		{Origin: ofPod("ended"), SeenAt: after}:                   Ends,
-		{Origin: fromAddress, SeenAt: after}:                      Ends,
-		{Origin: ofPod("gone"), SeenAt: before}:                   Ends,
-		{Origin: ofPod("gone"), SeenAt: after, IsRestored: true}:  Ends,
-		{Origin: ofPod("not yet reported"), SeenAt: after}:        GoesOn,
+	for gauge, want := range map[Gauge]Liveness{
+		{Origin: ofPod("runs"), SeenAt: before, IsRestored: true}: Alive,
+		{Origin: record.Origin{}, SeenAt: before}:                 Alive,
+		{Origin: ofPod("ended"), SeenAt: after}:                   Gone,
+		{Origin: fromAddress, SeenAt: after}:                      Gone,
+		{Origin: ofPod("gone"), SeenAt: before}:                   Gone,
+		{Origin: ofPod("gone"), SeenAt: after, IsRestored: true}:  Gone,
+		{Origin: ofPod("not yet reported"), SeenAt: after}:        Alive,
 	} {
-		require.Equal(t, want, r.FateOf(gauge), "%+v", gauge)
+		require.Equal(t, want, r.LivenessOf(gauge), "%+v", gauge)
 	}
 }
 
@@ -293,9 +293,9 @@ func TestGaugeAtAnEndedPodsAddressWaitsForAStartingPod(t *testing.T) {
 	r := newRig(t, withPods)
 	r.list(podAt("A", address), podAt("B"))
 	r.pods.Delete(podAt("A", address))
-	require.Equal(t, InDoubt, r.FateOf(Gauge{Origin: fromAddress}))
+	require.Equal(t, MayBeGone, r.LivenessOf(Gauge{Origin: fromAddress}))
 	r.pods.Put(podAt("B", anotherAddress))
-	require.Equal(t, Ends, r.FateOf(Gauge{Origin: fromAddress}))
+	require.Equal(t, Gone, r.LivenessOf(Gauge{Origin: fromAddress}))
 }
 
 func TestEndedPodNeverGetsTheLinesOfAPodThatMayHaveItsAddress(t *testing.T) {

@@ -29,5 +29,5 @@ func TestGaugeOfAPodThatEndedInAGapOfTheWatchEnds(t *testing.T) {
 	// Its line came before the list, and its window ended after.
 	windowEnd := r.time.Now().Add(500 * time.Millisecond)
 	r.time.Pass(time.Minute)
-	require.Equal(t, Ends, r.FateOf(Gauge{Origin: record.Origin{PodUID: "gone"}, SeenAt: windowEnd.UnixMilli()}))
+	require.Equal(t, Gone, r.LivenessOf(Gauge{Origin: record.Origin{PodUID: "gone"}, SeenAt: windowEnd.UnixMilli()}))
 }

@@ -38,22 +38,24 @@ func TestInodeFindsItsPodAndTellsWhenItsContainerEnds(t *testing.T) {
 			n.time.Pass(searchDelay)
 			n.time.Pass(searchPause)
 		}
-		tieOf := func(origin record.Origin) Tie { return n.view.TieToContainer(n.view.ByUID(uid), origin.ContainerID) }
+		ownershipOf := func(origin record.Origin) Ownership {
+			return n.view.OwnershipOfContainer(n.view.ByUID(uid), origin.ContainerID)
+		}
 
 		outside := makeCgroup(t, filepath.Join(root, hierarchy, "system.slice", "cron.service"))
 		old := makeCgroup(t, filepath.Join(ofPod, "cri-containerd-"+first+".scope"))
 		search(old)
 		require.Equal(t, []string{uid, ""}, []string{n.find(old), n.find(outside)})
-		require.Equal(t, Present, tieOf(old))
+		require.Equal(t, Present, ownershipOf(old))
 
 		n.Put(Facts{UID: uid, Fields: uid, Containers: []string{first}, EndedContainers: []string{first}})
-		require.Equal(t, Former, tieOf(old), "by the pod's status")
+		require.Equal(t, Former, ownershipOf(old), "by the pod's status")
 
 		n.Put(Facts{UID: uid, Fields: uid})
 		next := makeCgroup(t, filepath.Join(ofPod, "cri-containerd-"+second+".scope"))
 		require.NoError(t, os.Remove(filepath.Join(ofPod, "cri-containerd-"+first+".scope")))
 		search(next)
-		require.Equal(t, []Tie{Former, Present}, []Tie{tieOf(old), tieOf(next)}, "by the cgroups")
+		require.Equal(t, []Ownership{Former, Present}, []Ownership{ownershipOf(old), ownershipOf(next)}, "by the cgroups")
 		require.Equal(t, uid, n.find(old), "for its last lines")
 	}
 }

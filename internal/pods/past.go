@@ -44,18 +44,18 @@ func (f *Facts) runs(container string) bool {
 	return slices.Contains(f.Containers, container) && !slices.Contains(f.EndedContainers, container)
 }
 
-// Tie says whether a container or an address is a pod's.
-type Tie uint8
+// Ownership says whether a container or an address is a pod's.
+type Ownership uint8
 
-// The ties.
+// A pod is not known to have had it, has it, or had it.
 const (
-	Unknown Tie = iota
+	Unknown Ownership = iota
 	Present
 	Former
 )
 
-// tieOf takes an empty list for a gap in the pod's status, and not for the end of all that was in it.
-func tieOf[T comparable](value T, present, former []T) Tie {
+// ownershipOf takes an empty list for a gap in the pod's status, and not for the end of all that was in it.
+func ownershipOf[T comparable](value T, present, former []T) Ownership {
 	switch {
 	case slices.Contains(present, value):
 		return Present
@@ -66,14 +66,14 @@ func tieOf[T comparable](value T, present, former []T) Tie {
 	}
 }
 
-// TieToAddress says whether the pod has an address, or has left it for another.
-func (p *Pod) TieToAddress(text string) Tie {
+// OwnershipOfAddress says whether the pod has an address, or has left it for another.
+func (p *Pod) OwnershipOfAddress(text string) Ownership {
 	address, _ := netip.ParseAddr(text) // no pod has the zero address
-	return tieOf(address, p.Addresses, p.past.addresses)
+	return ownershipOf(address, p.Addresses, p.past.addresses)
 }
 
-// TieToContainer says whether a container of a pod runs or has ended. It takes an ID or an inode.
-func (v *View) TieToContainer(pod *Pod, container string) Tie {
+// OwnershipOfContainer says whether a container of a pod runs or has ended. It takes an ID or an inode.
+func (v *View) OwnershipOfContainer(pod *Pod, container string) Ownership {
 	group, isInode := v.cgroups[container]
 	if isInode {
 		if group.isGone || slices.Contains(pod.EndedContainers, group.containerID) {
@@ -84,7 +84,7 @@ func (v *View) TieToContainer(pod *Pod, container string) Tie {
 	if slices.Contains(pod.EndedContainers, container) {
 		return Former
 	}
-	return tieOf(container, pod.Containers, pod.past.containers)
+	return ownershipOf(container, pod.Containers, pod.past.containers)
 }
 
 // HasRestartedSince reports whether any container of the pod has ended or been replaced since a time.

@@ -53,8 +53,8 @@ func (d *Directory) newView() *View {
 			v.byContainer[id] = pod
 		}
 		for _, address := range pod.Addresses {
-			rival := owners[address]
-			if rival == nil || compareClaims(pod, rival) > 0 {
+			owner := owners[address]
+			if owner == nil || compareClaims(pod, owner) > 0 {
 				owners[address] = pod
 			}
 		}

@@ -40,7 +40,7 @@ func all(encoded string) iter.Seq2[*Record, error] {
 	}
 }
 
-// Decode reads what [Identity.Append] wrote. It reuses the room of the tags.
+// Decode reads what [Identity.Append] wrote. It reuses the slice of the tags.
 func (id *Identity) Decode(encoded string) {
 	r := reader{encoded: encoded}
 	r.identity(id)

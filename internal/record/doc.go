@@ -3,6 +3,8 @@
 //
 // Its only lock is that of [NewBatchID], under which no other is taken.
 //
+// Saved state travels as records too, whose fields then mean other things: see saved.go in packages aggregate and totals.
+//
 // # Encoding
 //
 // This is part of the spool's format, so a change needs a new version of that. A text is a varint length and
@@ -19,7 +21,7 @@
 //	time      a signed varint of Unix milliseconds
 //	period    a signed varint
 //	value, count, delta, sample rate
-//	          numbers. In a saved gauge, the sample rate holds the scale of its rule.
+//	          numbers
 //	member    a text
 //	summary   sum, sum of squares, min, max, median and standard deviation; then counted lists of
 //	          percentiles (P, upper, mean, sum), of the histogram (value, count) and of bins (bound, count)

@@ -28,7 +28,7 @@ func (p *Pod) Encode() string {
 	return string(encoded)
 }
 
-// Decode reuses the room of the labels. What is malformed reads as empty.
+// Decode reuses the slice of the labels. What is malformed reads as empty.
 func (p *Pod) Decode(encoded string) {
 	r := reader{encoded: encoded}
 	for _, text := range p.texts() {

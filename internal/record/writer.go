@@ -1,6 +1,6 @@
 package record
 
-// Writer encodes the records of one batch, and each of their pods only once: a pod takes several times the room of the rest.
+// Writer encodes the records of one batch, and each of their pods only once: a pod takes several times the bytes of the rest.
 // The zero value is ready.
 type Writer struct {
 	Records []byte
@@ -26,7 +26,7 @@ func (w *Writer) Add(identity string, m *Measurement) {
 	w.Records = appendRecord(w.Records, identity, m, earlier)
 }
 
-// Reset starts another batch in the same room.
+// Reset starts another batch in the same buffer.
 func (w *Writer) Reset() {
 	w.Records = w.Records[:0]
 	w.PodBytes = 0

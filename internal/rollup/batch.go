@@ -15,8 +15,8 @@ const (
 	maxBatchSeries = 256
 	// largeRecordBytes is about the most that a usual timer's record takes.
 	largeRecordBytes = 4 << 10
-	// When memory is short, one part in freedPart of the limit is freed, so that the batches are not sorted for every line.
-	freedPart = 64
+	// When memory is short, one part in freedDivisor of the limit is freed, so that the batches are not sorted for every line.
+	freedDivisor = 64
 )
 
 // Batch is some series of one open rollup. Its ID and their order are fixed from the
@@ -169,7 +169,7 @@ func (r *Rollups) openBatches() []*Batch {
 func (r *Rollups) freeMemory() {
 	batches := r.openBatches()
 	slices.SortStableFunc(batches, func(a, b *Batch) int { return cmp.Compare(b.bytes, a.bytes) })
-	target := r.maxBytes - r.maxBytes/freedPart
+	target := r.maxBytes - r.maxBytes/freedDivisor
 	for _, batch := range batches {
 		if r.bytes.Load() <= target {
 			return

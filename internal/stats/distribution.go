@@ -37,7 +37,7 @@ type Distribution struct {
 // mixedWeights is rare, so a Distribution has only a pointer for it.
 type mixedWeights struct{ each []float64 }
 
-func (w *mixedWeights) room() int {
+func (w *mixedWeights) capacity() int {
 	if w == nil {
 		return 0
 	}
@@ -65,7 +65,7 @@ func (d *Distribution) Add(value, weight float64) (grown int64) {
 	isFull := len(d.values) == cap(d.values)
 	isNewWeight := weight != d.weight && d.weights == nil
 	if isFull || isNewWeight {
-		grown = d.makeRoom(weight)
+		grown = d.reserve(weight)
 	}
 	d.values = append(d.values, value)
 	if d.weights != nil {
@@ -137,8 +137,8 @@ func (d *Distribution) weightOf(i int) float64 {
 	return d.weight
 }
 
-// makeRoom prepares for one more sample of a weight, and returns the change in memory.
-func (d *Distribution) makeRoom(weight float64) (grown int64) {
+// reserve prepares for one more sample of a weight, and returns the change in memory.
+func (d *Distribution) reserve(weight float64) (grown int64) {
 	count := len(d.values)
 	switch {
 	case cap(d.values) == 0:
@@ -163,7 +163,7 @@ func (d *Distribution) makeRoom(weight float64) (grown int64) {
 
 // weighEachSample makes sure that weights has a place for each place in values.
 func (d *Distribution) weighEachSample() {
-	if d.weights.room() == cap(d.values) {
+	if d.weights.capacity() == cap(d.values) {
 		return
 	}
 	weights := make([]float64, len(d.values), cap(d.values))
@@ -196,7 +196,7 @@ func (d *Distribution) flushToSketch() {
 
 func (d *Distribution) recountBytes() (grown int64) {
 	before := d.Bytes()
-	bytes := floatBytes * (cap(d.values) + d.weights.room())
+	bytes := floatBytes * (cap(d.values) + d.weights.capacity())
 	if d.sketch != nil {
 		bytes += d.sketch.bytes()
 	}

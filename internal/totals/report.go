@@ -42,10 +42,10 @@ func (t *Table) beginReport(end time.Time, isHandover bool) closing {
 	t.mu.Lock()
 	t.metrics.settleNames(t.noteRenamed)
 	at := t.times.close(end.UnixMilli(), isHandover)
-	added := slices.Concat(t.arrived, t.guests)
+	added := slices.Concat(t.arrived, t.transients)
 	t.arrived = nil
-	t.guests = nil
-	t.room.guestBytes = 0
+	t.transients = nil
+	t.budget.transientBytes = 0
 	t.mu.Unlock()
 
 	if len(added) > 0 {
@@ -94,20 +94,20 @@ func groupSize(rest []*series) int {
 
 // The methods below need mu.
 
-// reportGuests reports them before their window's end, to make room for more.
-func (t *Table) reportGuests() {
-	guests := t.guests
-	t.guests = nil
-	t.room.guestBytes = 0
-	if len(guests) == 0 {
+// reportTransients reports them before their window's end, to make room for more.
+func (t *Table) reportTransients() {
+	transients := t.transients
+	t.transients = nil
+	t.budget.transientBytes = 0
+	if len(transients) == 0 {
 		return
 	}
 	t.metrics.settleNames(t.noteRenamed)
 	at := t.times.closeEarly(t.clock.Now().UnixMilli())
-	for _, s := range guests {
+	for _, s := range transients {
 		t.reportZero(s, at)
 	}
-	for _, s := range guests {
+	for _, s := range transients {
 		t.reportTotal(s, at)
 	}
 }
@@ -151,8 +151,8 @@ func (t *Table) reportTotal(s *series, at closing) (hasPoint bool) {
 
 	hasPoint = t.emitTotal(s, at)
 	s.isZeroDue = false
-	if s.isGuest {
-		t.dismiss(s)
+	if s.isTransient {
+		t.forgetTransient(s)
 	}
 	return hasPoint
 }

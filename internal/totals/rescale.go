@@ -14,7 +14,7 @@ func (t *Table) followScale(s *series, m *record.Measurement) {
 		ended := *s
 		t.rescaled = append(t.rescaled, &ended)
 	} else {
-		t.room.bucketBytes -= s.bucketBytes()
+		t.budget.bucketBytes -= s.bucketBytes()
 	}
 	s.start = 0
 	s.value = 0
@@ -38,18 +38,18 @@ func (t *Table) reportRescaled(pace func()) {
 	at := t.times.closeEarly(t.times.last)
 	for _, s := range ended {
 		// The series that goes on is the one that is charged for the name.
-		charged := t.room.seriesBytes
+		charged := t.budget.seriesBytes
 		if !s.isNamed {
 			t.takeName(s)
 		}
-		t.room.seriesBytes = charged
+		t.budget.seriesBytes = charged
 	}
 	t.mu.Unlock()
 
 	t.inTurns(ended, pace, func(s *series) bool { return t.reportZero(s, at) })
 	t.sealer.Seal()
 	t.inTurns(ended, pace, func(s *series) bool {
-		t.room.bucketBytes -= s.bucketBytes()
+		t.budget.bucketBytes -= s.bucketBytes()
 		s.wasIdle = false
 		return t.emitTotal(s, at)
 	})

@@ -20,7 +20,7 @@ func TestTotalStartsAgainWhenAReloadChangesItsScale(t *testing.T) {
 		}
 		require.Equal(t, want, sums, temporality)
 		for _, s := range r.byKey {
-			require.Equal(t, s.bucketBytes(), r.room.bucketBytes)
+			require.Equal(t, s.bucketBytes(), r.budget.bucketBytes)
 		}
 	}
 }

@@ -50,7 +50,7 @@ type series struct {
 	// isPending says that the open window has a record, and wasIdle that the last one had none.
 	isPending, wasIdle bool
 	isNamed            bool
-	isGuest            bool
+	isTransient        bool
 	isForgotten        bool
 	// isZeroDue says that the open window has a point for it under zeros_for, though it is idle.
 	isZeroDue bool
@@ -85,7 +85,7 @@ func (t *Table) seriesOf(identity string, m *record.Measurement, isDecrease bool
 }
 
 func (t *Table) newSeries(key seriesKey, m *record.Measurement) *series {
-	s := &series{key: key, isGuest: !t.findRoom()}
+	s := &series{key: key, isTransient: !t.findRoom()}
 	before := t.usedBytes()
 	sent := &t.identity
 	sent.Decode(key.identity)
@@ -98,10 +98,10 @@ func (t *Table) newSeries(key seriesKey, m *record.Measurement) *series {
 		s.histogram.remainder = s.metric.takeRemainder()
 		s.bytes += histogramOverhead
 	}
-	t.room.seriesBytes += s.bytes
-	if s.isGuest {
-		t.room.guestBytes += t.usedBytes() - before
-		t.guests = append(t.guests, s)
+	t.budget.seriesBytes += s.bytes
+	if s.isTransient {
+		t.budget.transientBytes += t.usedBytes() - before
+		t.transients = append(t.transients, s)
 	} else {
 		t.arrived = append(t.arrived, s)
 	}
@@ -142,7 +142,7 @@ func (t *Table) takeName(s *series) {
 	grown := memory.Allocated(len(named) - len(s.identity))
 	s.identity = named
 	s.bytes += grown
-	t.room.seriesBytes += grown
+	t.budget.seriesBytes += grown
 }
 
 func (t *Table) noteRenamed(description string) {
@@ -154,8 +154,8 @@ func (t *Table) noteRenamed(description string) {
 func (t *Table) forget(s *series) {
 	delete(t.byKey, s.key)
 	delete(t.spellings, s.spelling)
-	t.room.seriesBytes -= s.bytes
-	t.room.bucketBytes -= s.bucketBytes()
+	t.budget.seriesBytes -= s.bytes
+	t.budget.bucketBytes -= s.bucketBytes()
 	if s.histogram != nil {
 		s.metric.remainder += s.histogram.remainder
 	}

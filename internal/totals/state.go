@@ -39,7 +39,7 @@ func (t *Table) StateForSuccessor() []byte {
 
 func (t *Table) encodeState(lastTime int64) []byte {
 	state := savedTime(lastTime).append(nil)
-	for _, m := range t.metrics.contested() {
+	for _, m := range t.metrics.clashed() {
 		if len(state) >= maxStateBytes {
 			break
 		}
@@ -48,15 +48,15 @@ func (t *Table) encodeState(lastTime int64) []byte {
 	return state
 }
 
-// contested lists the metrics that were changed for another's sake, in a fixed order.
-func (all *metrics) contested() (contested []*metric) {
+// clashed lists the metrics that were changed for another's sake, in a fixed order.
+func (all *metrics) clashed() (clashed []*metric) {
 	for _, m := range all.byKey {
-		if m.isContested {
-			contested = append(contested, m)
+		if m.hasClashed {
+			clashed = append(clashed, m)
 		}
 	}
-	slices.SortFunc(contested, compareClaims)
-	return contested
+	slices.SortFunc(clashed, compareClaims)
+	return clashed
 }
 
 // Restore takes the state of an earlier run. isFinal says that the run sent no point after it.
@@ -91,7 +91,7 @@ func (t *Table) restoreName(saved savedName) {
 		return
 	}
 	m := t.metrics.add(saved.metricKey)
-	m.isContested = true
+	m.hasClashed = true
 	m.isMarked = saved.isMarked
 	m.unusedSince = t.clock.Uptime()
 	t.metrics.claim(m, strings.Clone(saved.name))

@@ -9,7 +9,7 @@ const (
 	// farBack is how far a clock must be set back for the points to follow it. Otherwise
 	// a clock that was once years ahead would have every later point refused.
 	farBack = int64(24 * time.Hour / time.Millisecond)
-	// handoverSlack leaves times for the guests that a predecessor reports early.
+	// handoverSlack leaves times for the transient series that a predecessor reports early.
 	handoverSlack = 100
 )
 

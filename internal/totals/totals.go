@@ -5,7 +5,7 @@
 // with the same time. A point is complete when it is sealed, so a replay needs nothing from the table.
 //
 // A server must never take two series for one, or it would read their points as resets. So the
-// table also settles the metrics' names (metrics.go) and the points' attributes (attributes.go).
+// table also settles the metrics' names (names.go) and the points' attributes (attributes.go).
 //
 // Locks: Table.mu guards the table. A caller may hold any lock of package aggregate or naming,
 // and the sealer's lock comes after it. It is never held while waiting.
@@ -40,8 +40,8 @@ type Table struct {
 	// mu guards the rest.
 	mu    sync.Mutex
 	byKey map[seriesKey]*series
-	// arrived are the series that are new in this window. guests are those for which there is no room: see room.go.
-	arrived, guests []*series
+	// arrived are the series that are new in this window. transients are those for which there is no room: see budget.go.
+	arrived, transients []*series
 	// rescaled are copies of the series whose unit has changed in this window, as they were before.
 	rescaled   []*series
 	metrics    metrics
@@ -49,7 +49,7 @@ type Table struct {
 	// spellings has the hash of each series as Prometheus would spell it.
 	spellings map[uint64]struct{}
 	times     timeline
-	room      room
+	budget    budget
 	counters  Stats
 
 	// Scratch space.
@@ -69,7 +69,7 @@ func New(cfg config.Config, resource map[string]string, c clock.Clock, sealer Se
 		metrics:     newMetrics(cfg.OTLP.IsExplicit),
 		attributes:  newAttributeMaker(resource, cfg.Limits.MaxLabelKeys),
 		spellings:   map[uint64]struct{}{},
-		room:        newRoom(memory.Divide(cfg.Limits.MaxMemory).WithTotals().Totals),
+		budget:      newBudget(memory.Divide(cfg.Limits.MaxMemory).WithTotals().Totals),
 	}
 	t.OpenWindow()
 	return t
@@ -110,7 +110,7 @@ func (t *Table) Add(identity string, m *record.Measurement) {
 		decrease.isPending = true
 		decrease.value -= m.Value
 	}
-	t.keepWithinRoom()
+	t.keepWithinBudget()
 }
 
 // addZero has an idle counter reported in this window. It stays idle, so it is still the first to go when memory is short.
@@ -122,8 +122,8 @@ func (t *Table) addZero(identity string, m *record.Measurement) {
 
 func (t *Table) addSamples(s *series, m *record.Measurement) {
 	before := s.bucketBytes()
-	s.histogram.add(m, t.room.maxBuckets)
-	t.room.grow(s, s.bucketBytes()-before)
+	s.histogram.add(m, t.budget.maxBuckets)
+	t.budget.grow(s, s.bucketBytes()-before)
 }
 
 func isSum(metricType parser.Type) bool {

@@ -19,7 +19,7 @@ const smallLimit = 256 << 10
 
 // watchLimit fails the test if a record takes the table past its limit by more than one series' worth.
 func (r *rig) watchLimit() record.Emit {
-	r.room = newRoom(smallLimit)
+	r.budget = newBudget(smallLimit)
 	return func(identity string, m *record.Measurement) {
 		r.Add(identity, m)
 		require.LessOrEqual(r.t, r.Stats().Bytes, int64(smallLimit+4096))
@@ -96,7 +96,7 @@ func TestHistogramsGetWiderBucketsAndKeepTheirTotals(t *testing.T) {
 	for range 6 {
 		r.closeThrough(emit)
 	}
-	require.EqualValues(t, 4, r.window("t:1|ms", "t:1000000|ms").Last().Scale, "the detail comes back with the room")
+	require.EqualValues(t, 4, r.window("t:1|ms", "t:1000000|ms").Last().Scale, "the detail comes back with the budget")
 	r.clock.Pass(nameLifetime)
 	r.window()
 	r.clock.Pass(nameLifetime)

@@ -17,9 +17,15 @@ import (
 	"github.com/statsdbeat/statsdbeat/parser"
 )
 
-// This file keeps metrics apart that a server would mix up. Prometheus spells "a.b" and "a_b" alike,
-// and Elasticsearch gives a name one type for good. The first metric keeps its name. A later one
-// of the same type gets the attribute statsd.name, and one of another type a suffix, as in "queue.timer".
+// This file keeps metrics apart that a server would mix up. Prometheus spells "a.b" and "a_b"
+// alike, and Elasticsearch gives a name one type for good.
+//
+// So each metric claims its spellings: every name under which some server would store it, a histogram's _count, _sum
+// and _bucket included. Two metrics clash if they want the same spelling. The first keeps its name. A later one
+// of the same type is marked with the attribute statsd.name, and one of another type gets a suffix, as in "queue.timer".
+//
+// A window's new metrics are named together at its end, in a fixed order, so that the order of lines does not matter.
+// A name stays claimed for nameLifetime after its last series, and those given for a clash are saved for the next run.
 
 const (
 	decreaseSuffix = ".decrease"
@@ -48,8 +54,8 @@ type metric struct {
 	hash uint64
 	// name is empty until it is settled.
 	name string
-	// isMarked says that its points have the attribute statsd.name, and isContested that another metric is why it was changed.
-	isMarked, isContested bool
+	// isMarked says that its points have the attribute statsd.name, and hasClashed that it was changed for another metric's sake.
+	isMarked, hasClashed bool
 	// claims are the spellings that no other metric may have.
 	claims []spelling
 	bytes  int64
@@ -143,9 +149,9 @@ func (all *metrics) removeIfUnused(m *metric) {
 func (all *metrics) settleNames(onRenamed func(description string)) {
 	slices.SortFunc(all.unnamed, compareClaims)
 	for _, m := range all.unnamed {
-		rival := all.settleName(m)
-		if rival != nil {
-			onRenamed(m.describeChange(rival))
+		other := all.settleName(m)
+		if other != nil {
+			onRenamed(m.describeChange(other))
 		}
 	}
 	all.unnamed = nil
@@ -173,15 +179,15 @@ func compareBools(a, b bool) int {
 }
 
 // settleName returns the metric for whose sake m was changed, or nil.
-func (all *metrics) settleName(m *metric) (rival *metric) {
+func (all *metrics) settleName(m *metric) (other *metric) {
 	name := m.sentName
 	if m.isDecrease {
 		name += decreaseSuffix
 	}
-	rival, isSameType := all.rivalFor(m, name)
-	next := rival
+	other, isSameType := all.clashFor(m, name)
+	next := other
 	if next != nil && !isSameType && m.metricType == parser.Counter {
-		withTotal, isSame := all.rivalFor(m, name+".total")
+		withTotal, isSame := all.clashFor(m, name+".total")
 		if withTotal == nil || isSame {
 			name += ".total"
 			next = withTotal
@@ -190,17 +196,17 @@ func (all *metrics) settleName(m *metric) (rival *metric) {
 	}
 	for next != nil && !isSameType {
 		name += "." + m.metricType.String()
-		next, isSameType = all.rivalFor(m, name)
+		next, isSameType = all.clashFor(m, name)
 	}
-	m.isContested = rival != nil
+	m.hasClashed = other != nil
 	// Prometheus drops the letters that are not ASCII, so such a name could not be read there.
 	m.isMarked = next != nil || !isASCII(name)
 	all.claim(m, name)
-	return rival
+	return other
 }
 
-// rivalFor returns a metric that has one of a name's spellings, or nil. One of another type comes first.
-func (all *metrics) rivalFor(m *metric, name string) (rival *metric, isSameType bool) {
+// clashFor returns a metric that has one of a name's spellings, or nil. One of another type comes first.
+func (all *metrics) clashFor(m *metric, name string) (other *metric, isSameType bool) {
 	for _, wanted := range all.spellingsOf(name, m.metricType) {
 		owner := all.owners[wanted]
 		if owner == nil {
@@ -209,9 +215,9 @@ func (all *metrics) rivalFor(m *metric, name string) (rival *metric, isSameType 
 		if owner.metricType != m.metricType {
 			return owner, false
 		}
-		rival = owner
+		other = owner
 	}
-	return rival, rival != nil
+	return other, other != nil
 }
 
 // claim gives a metric a name, and those of its spellings that are free.
@@ -251,12 +257,12 @@ func (all *metrics) spellingsOf(name string, metricType parser.Type) []spelling 
 	return spellings
 }
 
-func (m *metric) describeChange(rival *metric) string {
+func (m *metric) describeChange(other *metric) string {
 	change := fmt.Sprintf("is sent as %q", m.name)
 	if m.isMarked {
 		change += " with the attribute " + sentNameKey
 	}
-	return fmt.Sprintf("the %s %q %s, since a server would mix it up with the %s %q", m.metricType, m.sentName, change, rival.metricType, rival.name)
+	return fmt.Sprintf("the %s %q %s, since a server would mix it up with the %s %q", m.metricType, m.sentName, change, other.metricType, other.name)
 }
 
 func isASCII(text string) bool { return utf8.RuneCountInString(text) == len(text) }

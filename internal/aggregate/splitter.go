@@ -7,10 +7,10 @@ import (
 	"github.com/statsdbeat/statsdbeat/parser"
 )
 
-// maxStaged is how many lines are looked up together.
-const maxStaged = 32
+// linesPerGroup is how many lines are looked up together.
+const linesPerGroup = 32
 
-type stagedLine struct {
+type splitLine struct {
 	text []byte
 	// key is the sender's key, and then the line without its value. It is nil for a line that cannot become known.
 	key   []byte
@@ -18,23 +18,23 @@ type stagedLine struct {
 	hash  uint32
 }
 
-// stage cuts lines apart, and makes the keys by which they are known.
-type stage struct {
-	lines     [maxStaged]stagedLine
+// splitter cuts lines apart, and makes the keys by which they are known.
+type splitter struct {
+	lines     [linesPerGroup]splitLine
 	senderKey []byte
 	// keys has the keys of the lines in hand, one after another.
 	keys []byte
 }
 
-func (s *stage) setSender(from *naming.Sender) {
+func (s *splitter) setSender(from *naming.Sender) {
 	s.senderKey = from.AppendKey(s.senderKey[:0])
 }
 
 // next returns the first lines of data, which are valid until it is called again, and the rest.
-func (s *stage) next(data []byte) (lines []stagedLine, rest []byte) {
+func (s *splitter) next(data []byte) (lines []splitLine, rest []byte) {
 	s.keys = s.keys[:0]
 	count := 0
-	for len(data) > 0 && count < maxStaged {
+	for len(data) > 0 && count < linesPerGroup {
 		line := &s.lines[count]
 		line.text, data = cutLine(data)
 		s.setKey(line)
@@ -51,10 +51,10 @@ func cutLine(data []byte) (line, rest []byte) {
 	return data[:end], data[end+1:]
 }
 
-func (s *stage) setKey(line *stagedLine) {
+func (s *splitter) setKey(line *splitLine) {
 	head, value, tail, hasOneValue := parser.Split(line.text)
 	if !hasOneValue {
-		*line = stagedLine{text: line.text}
+		*line = splitLine{text: line.text}
 		return
 	}
 	// The colon stays, or "a|c:1|c" and "a:1|c|c" would have one key.

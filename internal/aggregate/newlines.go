@@ -24,8 +24,8 @@ type route struct {
 }
 
 // parseAndTake returns nil if any sample was taken and none was refused. For a series that exists it allocates nothing.
-func (w *Worker) parseAndTake(staged *stagedLine) error {
-	line, err := w.parser.Parse(staged.text)
+func (w *Worker) parseAndTake(split *splitLine) error {
+	line, err := w.parser.Parse(split.text)
 	if err != nil {
 		return err
 	}
@@ -56,8 +56,8 @@ func (w *Worker) parseAndTake(staged *stagedLine) error {
 	}
 	// A folded line is not remembered: it gets a series of its own once there is room.
 	isFolded := to.series != nil && to.series.isOverflow
-	if staged.key != nil && line.Templated && !isFolded {
-		w.remember(staged.key, to, &line.Samples[0])
+	if split.key != nil && line.Templated && !isFolded {
+		w.remember(split.key, to, &line.Samples[0])
 	}
 	return outcome
 }

@@ -7,17 +7,24 @@ import (
 	"github.com/statsdbeat/statsdbeat/internal/record"
 )
 
-// This file takes label keys from the sender that has most, for one that has less than an equal share. It needs table.mu.
+// This file frees label keys at the limit, for an owner that has less than its fair share:
+//
+//  1. The owner with most keys is chosen, if it has more than its fair share.
+//  2. Those of its keys that other senders use too are charged to those instead, so that they keep their labels.
+//  3. Of the rest, the least used are freed. Each series that has one is replaced by one with that tag as text.
+//
+// That goes through the whole table, so it frees many keys at a time, and their last owner may not take them back.
+// The methods in this file need table.mu.
 
 const (
-	// One part in keysTakenPart of the limit is taken at a time, since that goes through the whole table.
-	keysTakenPart = 16
+	// One part in keysTakenDivisor of the limit is taken at a time, since that goes through the whole table.
+	keysTakenDivisor = 16
 	// mostKeyShares keeps a flood of made-up senders from shrinking everyone's share to nothing.
 	mostKeyShares = 128
 )
 
-// share is an equal part of the limit, among the owners and one that asks.
-func (k *labelKeys) share(asking keySender) int {
+// fairShare is an equal part of the limit, among the owners and one that asks.
+func (k *labelKeys) fairShare(asking keySender) int {
 	owners := len(k.owners)
 	if k.owners[asking] == nil {
 		owners++
@@ -25,25 +32,25 @@ func (k *labelKeys) share(asking keySender) int {
 	return k.limit / min(owners, mostKeyShares)
 }
 
-func (k *labelKeys) takenAtOnce() int { return k.limit/keysTakenPart + 1 }
+func (k *labelKeys) takenAtOnce() int { return k.limit/keysTakenDivisor + 1 }
 
 // takeKeysFor frees some keys if the request's sender has less than its share, and reports whether it did.
 func (t *table) takeKeysFor(r *request) bool {
 	k := &t.labelKeys
 	asking := t.keySenderOf(r)
-	share := k.share(asking)
+	fairShare := k.fairShare(asking)
 	own := k.owners[asking]
-	if share == 0 || own != nil && own.keys >= share {
+	if fairShare == 0 || own != nil && own.keys >= fairShare {
 		return false
 	}
-	for !k.isSharedOut {
+	for !k.isBalanced {
 		largest := slices.MaxFunc(slices.Collect(maps.Values(k.owners)), func(a, b *keyOwner) int { return a.keys - b.keys })
-		if largest.keys <= share {
-			k.isSharedOut = true
+		if largest.keys <= fairShare {
+			k.isBalanced = true
 			return false
 		}
 		// A round that frees nothing has passed the keys on to owners that are within their share.
-		if t.takeKeysOf(largest, share) {
+		if t.takeKeysOf(largest, fairShare) {
 			return true
 		}
 	}
@@ -51,19 +58,19 @@ func (t *table) takeKeysFor(r *request) bool {
 }
 
 // takeKeysOf reports whether it freed any. The keys that other senders need are charged to those instead.
-func (t *table) takeKeysOf(payer *keyOwner, share int) bool {
+func (t *table) takeKeysOf(owner *keyOwner, fairShare int) bool {
 	k := &t.labelKeys
-	users := t.passOnKeys(payer, share)
+	users := t.passOnKeys(owner, fairShare)
 	var fields []string
 	for field, key := range k.admitted {
-		if key.owner == payer {
+		if key.owner == owner {
 			fields = append(fields, field)
 		}
 	}
 	// Those in fewest series go first: a flood's made-up keys before its sender's usual ones.
 	slices.Sort(fields)
 	slices.SortStableFunc(fields, func(a, b string) int { return k.admitted[a].uses - k.admitted[b].uses })
-	fields = fields[:min(max(payer.keys-share, 0), k.takenAtOnce())]
+	fields = fields[:min(max(owner.keys-fairShare, 0), k.takenAtOnce())]
 	if len(fields) == 0 {
 		return false
 	}
@@ -77,9 +84,9 @@ func (t *table) takeKeysOf(payer *keyOwner, share int) bool {
 		id.Decode(s.identity)
 		t.turnLabelsToText(s, &id, taken)
 	}
-	payer.hasPaid = true
+	owner.hasLostKeys = true
 	for _, field := range fields {
-		t.countPayment(t.nameOfKeySender(payer.sender), MaxLabelKeys)
+		t.countLimited(t.nameOfKeySender(owner.sender), MaxLabelKeys)
 		k.remove(field)
 	}
 	if t.hasUnlisted {
@@ -88,9 +95,9 @@ func (t *table) takeKeysOf(payer *keyOwner, share int) bool {
 	return true
 }
 
-// passOnKeys gives each of the payer's keys to another sender that uses it, if that stays within its share.
-// It returns the series that have any of the keys that the payer had.
-func (t *table) passOnKeys(payer *keyOwner, share int) (users []*series) {
+// passOnKeys gives each of an owner's keys to another sender that uses it, if that stays within its share.
+// It returns the series that have any of the keys that the owner had.
+func (t *table) passOnKeys(owner *keyOwner, fairShare int) (users []*series) {
 	k := &t.labelKeys
 	needs := map[keySender]map[*labelKey]bool{}
 	var id record.Identity
@@ -103,14 +110,14 @@ func (t *table) passOnKeys(payer *keyOwner, share int) (users []*series) {
 		isUser := false
 		for _, tag := range id.Tags {
 			key := k.labelOf(tag)
-			if key == nil || key.owner != payer {
+			if key == nil || key.owner != owner {
 				continue
 			}
 			isUser = true
 			if needs[from] == nil {
 				needs[from] = map[*labelKey]bool{}
 			}
-			if len(needs[from]) <= share {
+			if len(needs[from]) <= fairShare {
 				needs[from][key] = true
 			}
 		}
@@ -124,11 +131,11 @@ func (t *table) passOnKeys(payer *keyOwner, share int) (users []*series) {
 		if k.owners[from] != nil {
 			owned = k.owners[from].keys
 		}
-		if owned+len(keys) > share {
-			continue // it is the payer, or floods as well
+		if owned+len(keys) > fairShare {
+			continue // it is the owner itself, or floods as well
 		}
 		for key := range keys {
-			if key.owner == payer {
+			if key.owner == owner {
 				k.disown(key)
 				k.giveTo(from, key)
 			}
