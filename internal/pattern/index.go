@@ -22,6 +22,9 @@ type Index struct {
 	filed [][]int
 }
 
+// fewPatterns are sooner tried than looked up, so they are all filed under the empty text.
+const fewPatterns = 8
+
 type edge struct {
 	from int
 	char rune
@@ -42,6 +45,9 @@ func NewIndex(patterns []Pattern) *Index {
 	}
 	x := &Index{edges: map[edge]int{}, filed: make([][]int, 1)}
 	for i := range patterns {
+		if len(patterns) <= fewPatterns {
+			required[i] = nil
+		}
 		for _, text := range rarest(required[i], uses) {
 			x.file(text, i)
 		}
@@ -122,6 +128,9 @@ func (x *Index) Candidates(name string, first int) iter.Seq[int] {
 // appendNodesIn appends the root, and each node that has patterns and whose text is in the name.
 func (x *Index) appendNodesIn(nodes []int, name string) []int {
 	nodes = append(nodes, 0)
+	if len(x.edges) == 0 {
+		return nodes
+	}
 	for start := range name {
 		node := 0
 		for _, char := range name[start:] {

@@ -88,7 +88,7 @@ func TestNoNameGetsPastAPatternThatCovers(t *testing.T) {
 func TestIndexMissesNoPatternThatMatches(t *testing.T) {
 	names := rapid.SampledFrom(shortNames("akK.\u212a")) // (?i) takes the Kelvin sign for a k
 	rapid.Check(t, func(t *rapid.T) {
-		list := rapid.SliceOfN(patterns, 0, 30).Draw(t, "patterns")
+		list := rapid.SliceOfN(patterns, fewPatterns, 30).Draw(t, "patterns")
 		index := NewIndex(list)
 		first := rapid.IntRange(0, 3).Draw(t, "first")
 		for _, name := range rapid.SliceOfN(names, 30, 30).Draw(t, "names") {
