@@ -141,7 +141,7 @@ func Handover() error {
 
 // Fuzz runs each fuzz target for ten minutes.
 func Fuzz() error {
-	for _, target := range []string{"FuzzParse ./parser", "FuzzFramer ./internal/listener", "FuzzDecodeBlob ./internal/spool", "FuzzRecords ./internal/record", "FuzzConfigFile ./internal/config"} {
+	for _, target := range []string{"FuzzParse ./parser", "FuzzLines ./internal/rules", "FuzzFramer ./internal/listener", "FuzzDecodeBlob ./internal/spool", "FuzzRecords ./internal/record", "FuzzConfigFile ./internal/config"} {
 		if err := goRun("test -run ^$ -fuzztime 10m -fuzzminimizetime 2s -fuzz " + target); err != nil {
 			return err
 		}

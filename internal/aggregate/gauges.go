@@ -121,7 +121,8 @@ func (w *Worker) restoreAll(records []byte, areFinal bool) (restored int, err er
 func (w *Worker) restoreGauge(saved savedGauge, result *rules.Result, isFinal bool, now time.Time) (isNew bool) {
 	a := w.aggregator
 	r := w.newRequest(result)
-	if r.id.Type != parser.Gauge || a.isPastTTL(r.treatment, saved.seenAt, now) {
+	value, isInRange := r.treatment.Rescale(saved.value, saved.scale)
+	if r.id.Type != parser.Gauge || !isInRange || a.isPastTTL(r.treatment, saved.seenAt, now) {
 		return false
 	}
 	if !w.isRaw(result) {
@@ -134,7 +135,6 @@ func (w *Worker) restoreGauge(saved savedGauge, result *rules.Result, isFinal bo
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	value := r.treatment.Rescale(saved.value, saved.scale)
 	isNew = !s.hasValue
 	if s.hasValue && (s.source == fromLines || s.source == fromChanges) {
 		return s.addBase(value, a.window.Load())

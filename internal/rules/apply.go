@@ -2,6 +2,7 @@ package rules
 
 import (
 	"cmp"
+	"math"
 	"slices"
 
 	"github.com/statsdbeat/statsdbeat/internal/config"
@@ -68,7 +69,8 @@ func (o *outcome) applyReading(reading config.Reading) {
 		o.sampleType = reading.As
 	}
 	if reading.Scale != 0 {
-		o.reading.Scale = cmp.Or(o.reading.Scale, 1) * reading.Scale
+		// A product that is too small for a float must not become 0, which means no scale.
+		o.reading.Scale = cmp.Or(cmp.Or(o.reading.Scale, 1)*reading.Scale, math.SmallestNonzeroFloat64)
 	}
 }
 

@@ -2,6 +2,7 @@ package rules
 
 import (
 	"cmp"
+	"math"
 	"slices"
 
 	"github.com/statsdbeat/statsdbeat/internal/config"
@@ -22,7 +23,8 @@ func reportingForPoints(otlp *config.OTLP, bins []float64, scale float64) config
 		for _, bound := range otlp.Buckets {
 			bins = append(bins, scaled(bound, cmp.Or(scale, 1)))
 		}
-		// A scale can be negative, or so small that bounds become equal.
+		// A scale can be negative, so small that bounds become equal, or so large that they are no longer finite.
+		bins = slices.DeleteFunc(bins, func(bound float64) bool { return math.IsInf(bound, 0) || math.IsNaN(bound) })
 		slices.Sort(bins)
 		bins = slices.Compact(bins)
 	}

@@ -149,6 +149,8 @@ func TestConvert(t *testing.T) {
 		{yaml: "rules: [{match: a, as: counter}]", line: "a:4|s", want: parser.Sample{Type: parser.Counter, Value: 4, Rate: 1}},
 		{yaml: "rules: [{match: a, as: counter}]", line: "a:x|s", wantErr: errMemberNotNumber},
 		{yaml: "rules: [{match: a, scale: 0.001}]", line: "a:9|c", want: parser.Sample{Type: parser.Counter, Value: 0.009, Rate: 1}},
+		{yaml: "rules: [{match: a, scale: 1e-320}]", line: "a:1|c", want: parser.Sample{Type: parser.Counter, Value: 1e-320, Rate: 1}},
+		{yaml: "rules: [{match: a, scale: 1e-200, continue: true}, {match: a, scale: 1e-200}]", line: "a:0.1|c", want: parser.Sample{Type: parser.Counter, Rate: 1}},
 		{yaml: "rules: [{match: a, scale: 1e10}]", line: "a:-1e99|c", wantErr: errScaledTooLarge},
 	} {
 		var p parser.Parser
@@ -196,9 +198,21 @@ func TestOnlyUnmatchedGaugesFollowGaugesSigned(t *testing.T) {
 }
 
 func TestRescale(t *testing.T) {
-	var unscaled *Treatment
-	require.InDelta(t, 8, unscaled.Rescale(4, 0.5), 0)
-	doubled := newCache(t, "rules: [{match: a, scale: 2}]").Lookup("a", parser.Gauge).Treatment
-	require.InDelta(t, 16, doubled.Rescale(4, 0.5), 0)
-	require.InDelta(t, 4, doubled.Rescale(4, 2), 0)
+	for _, c := range []struct {
+		scale, oldScale, value, want float64
+		isOutOfRange                 bool
+	}{
+		{scale: 1, oldScale: 0.5, value: 4, want: 8},
+		{scale: 2, oldScale: 0.5, value: 4, want: 16},
+		{scale: 2, oldScale: 2, value: 4e100, want: 4e100},
+		{scale: 1e300, oldScale: 1, value: 1e100, isOutOfRange: true},
+		{scale: 1e300, oldScale: 1e-300, value: 0, isOutOfRange: true},
+	} {
+		treatment := newCache(t, fmt.Sprintf("rules: [{match: a, scale: %v}]", c.scale)).Lookup("a", parser.Gauge).Treatment
+		value, isInRange := treatment.Rescale(c.value, c.oldScale)
+		require.Equal(t, !c.isOutOfRange, isInRange, c)
+		if isInRange {
+			require.InDelta(t, c.want, value, 0, c)
+		}
+	}
 }

@@ -96,8 +96,7 @@ func (t *Treatment) Convert(sample *parser.Sample, p *parser.Parser) error {
 	}
 	if t.reading.Scale != 0 {
 		sample.Value = scaled(sample.Value, t.reading.Scale)
-		// Chained rules can multiply their scales up to infinity, which times 0 is NaN.
-		if math.Abs(sample.Value) > parsing.MaxMagnitude || math.IsNaN(sample.Value) {
+		if !inRange(sample.Value) {
 			return errScaledTooLarge
 		}
 	}
@@ -105,12 +104,17 @@ func (t *Treatment) Convert(sample *parser.Sample, p *parser.Parser) error {
 }
 
 // Rescale converts a saved gauge's value, which an earlier config multiplied by oldScale, to today's scale.
-func (t *Treatment) Rescale(value, oldScale float64) float64 {
+// It reports false if that takes the value out of the range that a line may have.
+func (t *Treatment) Rescale(value, oldScale float64) (rescaled float64, isInRange bool) {
 	if t.Scale() == oldScale {
-		return value
+		return value, true
 	}
-	return scaled(value, t.Scale()/oldScale)
+	rescaled = scaled(value, t.Scale()/oldScale)
+	return rescaled, inRange(rescaled)
 }
+
+// inRange is false for NaN. Scales can multiply up to infinity, which times 0 is that.
+func inRange(value float64) bool { return math.Abs(value) <= parsing.MaxMagnitude }
 
 func retype(sample *parser.Sample, as parser.Type, p *parser.Parser) error {
 	wasSet := sample.Type == parser.Set
@@ -128,7 +132,7 @@ func retype(sample *parser.Sample, as parser.Type, p *parser.Parser) error {
 // scaled divides where it can: 9 / 1000 is 0.009, and 9 * 0.001 is not. Adding 0 turns -0 into 0.
 func scaled(value, scale float64) float64 {
 	divisor := 1 / scale
-	if divisor == math.Trunc(divisor) {
+	if divisor == math.Trunc(divisor) && !math.IsInf(divisor, 0) {
 		return value/divisor + 0
 	}
 	return value*scale + 0
