@@ -125,6 +125,8 @@ func TestDaemonSetsContainersHandOver(t *testing.T) {
 	check := harness.Spawn(t, n.podman.Command("exec", successor.Name, "statsdbeat", "test", "output"))
 	require.Zero(t, check.Wait())
 	require.Contains(t, check.Log(), "Using the config and the flags of the Beat that runs in this container")
+	require.Contains(t, harness.Succeed(t, n.podman.Command("exec", successor.Name, "statsdbeat", "export", "config")), "home: /var/lib/statsdbeat")
+	require.Contains(t, harness.Succeed(t, n.podman.Command("exec", successor.Name, "statsdbeat", "spool", "list")), "Set aside: 0 batches")
 	successor.Stop()
 	counters := es.Documents().Named("n")
 	require.InDelta(t, 3*ticks, counters.Sum("statsd.value"), 0)
