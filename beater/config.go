@@ -5,29 +5,29 @@ import (
 
 	"github.com/elastic/beats/v7/libbeat/cfgfile"
 	agentconfig "github.com/elastic/elastic-agent-libs/config"
-	"github.com/elastic/elastic-agent-libs/paths"
 	"github.com/elastic/go-ucfg"
 
 	"github.com/statsdbeat/statsdbeat/internal/config"
 	"github.com/statsdbeat/statsdbeat/internal/mapping"
-	"github.com/statsdbeat/statsdbeat/internal/memory"
-	"github.com/statsdbeat/statsdbeat/internal/yamlcheck"
 )
 
-// readConfig reads the config that the Beat was started with.
+// readConfig takes the config that package cmd has loaded. Under another project's root command it loads it here.
 func (s *statsdbeat) readConfig(section *agentconfig.C) (err error) {
-	if s.launch.Written == nil {
-		s.launch.Written = &yamlcheck.Outline{}
+	if s.launch.Root != nil {
+		s.root, s.cfg = s.launch.Root, s.launch.Config
+		s.launch.Config = config.Config{} // or its rules would outlive a reload
+		s.warn(s.launch.Warnings)
+		return nil
 	}
 	s.root, err = rootOf(section)
 	if err != nil {
 		return err
 	}
-	s.cfg, err = s.loadConfig(section)
+	s.cfg, err = s.load(config.Source{Root: s.root, Section: section})
 	return err
 }
 
-// rootOf is the whole config. Under another root command the Beat may have no section in it, and then it is read again.
+// rootOf is the whole config. If the Beat has no section in it, it is read again.
 func rootOf(section *agentconfig.C) (*agentconfig.C, error) {
 	if section != nil {
 		root := (*ucfg.Config)(section).Parent()
@@ -38,25 +38,38 @@ func rootOf(section *agentconfig.C) (*agentconfig.C, error) {
 	return cfgfile.Load("", nil)
 }
 
-// loadConfig reads the Beat's section and its mapping file, and logs their warnings.
-func (s *statsdbeat) loadConfig(section *agentconfig.C) (config.Config, error) {
-	written := s.launch.Written
-	cfg, err := config.Load(section)
+// readConfigAgain loads the config for a reload, with the checks of a start.
+func (s *statsdbeat) readConfigAgain() (config.Config, error) {
+	read := s.launch.ReadAgain
+	if read == nil {
+		read = s.readThroughLibbeat
+	}
+	source, err := read()
 	if err != nil {
-		return cfg, written.LocateError(err)
+		return config.Config{}, err
 	}
-	if err := cfg.UseOutput(s.root); err != nil {
-		return cfg, written.LocateError(err)
+	return s.load(source)
+}
+
+// readThroughLibbeat is for another project's root command, whose section has that Beat's name.
+func (s *statsdbeat) readThroughLibbeat() (source config.Source, err error) {
+	source.Root, err = cfgfile.Load("", nil)
+	source.Section = agentconfig.NewConfig()
+	sectionName := strings.ToLower(s.libbeat.Info.Beat)
+	if err == nil && source.Root.HasField(sectionName) {
+		source.Section, err = source.Root.Child(sectionName, -1)
 	}
-	folders := s.libbeat.Info.Paths
-	inConfigFolder := func(path string) string { return folders.Resolve(paths.Config, path) }
-	if err := mapping.LoadInto(&cfg, inConfigFolder); err != nil {
-		return cfg, err
+	return source, err
+}
+
+// load logs the warnings of a config that has no error.
+func (s *statsdbeat) load(source config.Source) (config.Config, error) {
+	source.Folders = s.libbeat.Info.Paths
+	cfg, found := config.Load(source, mapping.LoadInto)
+	if found.Err() == nil {
+		s.warn(found.WarningTexts())
 	}
-	cfg.Spool.Path = folders.Resolve(paths.Data, cfg.Spool.Path)
-	cfg.Limits.MaxMemory = memory.Limit(cfg.Limits.MaxMemory)
-	s.warn(cfg.Review(s.root, written))
-	return cfg, nil
+	return cfg, found.Err()
 }
 
 func (s *statsdbeat) warn(warnings []string) {
@@ -67,24 +80,4 @@ func (s *statsdbeat) warn(warnings []string) {
 			s.log.Warn(warning)
 		}
 	}
-}
-
-func (s *statsdbeat) readConfigAgain() (config.Config, error) {
-	read := s.launch.ReadConfig
-	if read == nil {
-		read = func() (*agentconfig.C, error) { return cfgfile.Load("", nil) }
-	}
-	root, err := read()
-	if err != nil {
-		return config.Config{}, err
-	}
-	sectionName := strings.ToLower(s.libbeat.Info.Beat)
-	if !root.HasField(sectionName) {
-		return s.loadConfig(nil)
-	}
-	section, err := root.Child(sectionName, -1)
-	if err != nil {
-		return config.Config{}, err
-	}
-	return s.loadConfig(section)
 }

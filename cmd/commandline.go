@@ -88,13 +88,11 @@ func (l commandLine) configPaths() (paths []string) {
 	if paths != nil {
 		return paths
 	}
-	path := absolute(filepath.Join(folder, name+".yml"))
-	if binary, err := os.Executable(); err == nil && folder == "" && !isRegularFile(path) {
-		if beside := filepath.Join(filepath.Dir(binary), name+".yml"); isRegularFile(beside) {
-			path = beside
-		}
+	path := defaultConfigPath(folder)
+	if isMissing(path) {
+		path = filepath.Join(folder, name+".yml") // the binary's folder tells no Beat from another
 	}
-	return []string{path}
+	return []string{absolute(path)}
 }
 
 // configFiles are the paths that are read. Without -c, a file that is missing or unedited is not.
@@ -140,10 +138,11 @@ func (l commandLine) pathsInFiles() *agentconfig.C {
 // settings are those of -E and --path.*.
 func (l commandLine) settings() *agentconfig.C {
 	settings := agentconfig.NewConfig()
+	setting := newSettingFlags(agentconfig.NewSettingsFlag(settings))
 	for _, flag := range l.flags {
 		switch {
 		case flag.name == "E":
-			addSetting(settings, flag.value)
+			_ = setting.Set(flag.value) // the flag's own parse reports it
 		case slices.Contains(pathFlags, flag.name):
 			_ = settings.SetString(flag.name, -1, flag.value) // libbeat meets the same error, and reports it
 		}
@@ -153,14 +152,8 @@ func (l commandLine) settings() *agentconfig.C {
 
 var pathFlags = []string{"path.home", "path.config", "path.data", "path.logs"}
 
-// addSetting passes over a text that libbeat's parser refuses or panics on. The flag's own parse reports it.
-func addSetting(settings *agentconfig.C, text string) {
-	defer func() { _ = recover() }()
-	_ = agentconfig.NewSettingsFlag(settings).Set(text)
-}
-
 // setsAny reports whether the flags give one of these settings.
-func (l commandLine) setsAny(keys ...string) bool { return hasAny(keys...)(l.settings()) }
+func (l commandLine) setsAny(keys ...string) bool { return hasAny(l.settings(), keys...) }
 
 // dataFolder is path.data, and whether the config files have had a say in it.
 func (l commandLine) dataFolder() (folder string, areFilesRead bool, err error) {
@@ -176,7 +169,8 @@ func (l commandLine) dataFolder() (folder string, areFilesRead bool, err error) 
 // resolveDataFolder works out path.data from the user's settings, of which later ones win.
 func resolveDataFolder(layers ...*agentconfig.C) (string, error) {
 	builtIn := map[string]string{"path.home": absolute(filepath.Dir(os.Args[0])), "path.config": "${path.home}"}
-	if state, err := stateFolder(); err == nil && !slices.ContainsFunc(layers, hasAny("path.home")) {
+	setsHome := slices.ContainsFunc(layers, func(layer *agentconfig.C) bool { return hasAny(layer, "path.home") })
+	if state, err := stateFolder(); err == nil && !setsHome {
 		builtIn["path.data"] = filepath.Join(state, "data")
 	}
 	var settings struct {

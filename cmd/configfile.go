@@ -9,188 +9,175 @@ import (
 	"path/filepath"
 
 	"github.com/elastic/beats/v7/libbeat/cfgfile"
+	"github.com/elastic/beats/v7/libbeat/common"
+	"github.com/elastic/beats/v7/libbeat/management"
 	agentconfig "github.com/elastic/elastic-agent-libs/config"
 
+	"github.com/statsdbeat/statsdbeat/internal/config"
+	"github.com/statsdbeat/statsdbeat/internal/output"
 	"github.com/statsdbeat/statsdbeat/internal/yamlcheck"
 )
 
+// This file reads the config's files, in place of libbeat.
+//
+// libbeat insists on a file, parses one of any depth, and names neither the cause of a fault nor its fix.
+// So it is told of no file. Each is read once here and checked, and libbeat gets the result as an "override":
+// a layer between its own defaults and -E. From the bottom, a config is libbeat's defaults, ours, the files, and the flags.
+
 const strictPermsFlag = "strict.perms"
 
-// configFile lets the Beat run without a config file, which libbeat insists on.
-type configFile struct {
+// configFiles knows which files and flags make the config, at the start and at each reload.
+type configFiles struct {
+	// shipped is the text of statsdbeat.yml as released.
 	shipped []byte
-	// strictPerms is the flag's own value while it is turned off, and otherwise empty.
-	strictPerms string
-	// unread is the file that was passed over, as missing or unedited. It is empty if a file was read.
-	unread string
+	flags   *settingFlags
 
-	// settings are the arguments of -E, as they were written.
-	settings []string
-	// files are those that -c names, and written is their outline with that of settings.
-	files   []fileContent
-	written yamlcheck.Outline
-	// pipes have the content of each file that could be read only once.
-	pipes []replayedPipe
+	paths []string
+	// isDefault is set if -c named no file, and mayBeMissing if the Beat then started without one.
+	isDefault, mayBeMissing bool
 }
 
-// choose settles which file is read when -c names none: statsdbeat.yml in the
-// config path, which is the working folder by default, or else beside the binary.
-func (f *configFile) choose(named bool) error {
-	if named {
-		return nil
-	}
-	path := cfgfile.GetDefaultCfgfile()
-	content, err := os.ReadFile(filepath.Clean(path))
-	binary, binaryErr := os.Executable()
-	if errors.Is(err, os.ErrNotExist) && cfgfile.GetPathConfig() == "" && binaryErr == nil {
-		path = filepath.Join(filepath.Dir(binary), name+".yml")
-		content, err = os.ReadFile(filepath.Clean(path))
-	}
-
-	switch {
-	case errors.Is(err, os.ErrNotExist) && flag.Lookup("path.config").Value.String() != "":
-		// On the defaults, a service whose file was not mounted would print its documents and lose them.
-		return fmt.Errorf("there is no %s; correct --path.config or create the file, which may be empty. "+
-			"To run without a file, leave out --path.config", path)
-	case errors.Is(err, os.ErrNotExist):
-	case err == nil && bytes.Equal(content, f.shipped):
-		// The unedited file only repeats the defaults. Not reading it spares a
-		// fresh clone under umask 002 the refusal of a group-writable file.
-	case err == nil && cfgfile.GetPathConfig() == "":
-		return flag.Set("c", path)
-	default:
-		return nil
-	}
-	f.unread = path
-	return f.useNone()
+// userConfig is what the user has written, as of one reading.
+type userConfig struct {
+	files   []yamlcheck.File
+	outline *yamlcheck.Outline
+	// fromFiles is the files merged, and withFlags has -E and --path.* over them.
+	fromFiles, withFlags *agentconfig.C
 }
 
-// readAgain reads the config for a reload, with the checks of a start.
-func (f *configFile) readAgain(overrides []cfgfile.ConditionalOverride) (*agentconfig.C, error) {
-	if f.unread != "" {
-		return f.readIfEdited(overrides)
+// readFirst settles which files are read, and reads them.
+func (f *configFiles) readFirst(areNamed bool) (userConfig, error) {
+	if f.flags.pastLimit != nil {
+		return userConfig{}, f.flags.pastLimit
 	}
-	const readOnce = "%s is no regular file, so it cannot be read again"
-	if len(f.pipes) > 0 {
-		return nil, fmt.Errorf(readOnce, f.pipes[0].path)
+	if err := cfgfile.HandleFlags(); err != nil {
+		return userConfig{}, err
 	}
-	for _, path := range namedConfigFiles() {
-		info, err := os.Stat(path)
-		if err == nil && !info.Mode().IsRegular() {
-			return nil, fmt.Errorf(readOnce, path)
+	f.paths = takePathsFromLibbeat()
+	if !areNamed {
+		if err := f.chooseDefault(); err != nil {
+			return userConfig{}, err
 		}
 	}
-	if err := f.check(); err != nil {
-		return nil, err
+	if management.UnderAgent() {
+		f.paths = nil // as in any Beat
 	}
-	return cfgfile.Load("", overrides)
+	user, err := f.read()
+	f.mayBeMissing = len(user.files) == 0
+	return user, err
 }
 
-// readIfEdited is for a Beat that started without a file, and may have one by now.
-func (f *configFile) readIfEdited(overrides []cfgfile.ConditionalOverride) (*agentconfig.C, error) {
-	content, err := os.ReadFile(filepath.Clean(f.unread))
-	if errors.Is(err, os.ErrNotExist) || bytes.Equal(content, f.shipped) {
-		if err := errors.Join(f.outline(nil), flag.Set(strictPermsFlag, "false")); err != nil {
-			return nil, err
-		}
-		return cfgfile.Load("", overrides)
-	}
-	if err == nil {
-		err = f.outline([]fileContent{{f.unread, content}})
-	}
-	if err != nil {
-		return nil, err
-	}
-	path, err := filepath.Abs(f.unread)
-	if err != nil {
-		return nil, err
-	}
-	return cfgfile.Load(path, overrides)
-}
-
-// check comes before libbeat reads the files, since its errors name neither a cause nor a fix, and some faults are no error to it.
-func (f *configFile) check() error {
-	files, err := f.readNamed()
-	if err != nil {
-		return err
-	}
-	return f.outline(files)
-}
-
-func (f *configFile) outline(files []fileContent) error {
-	var written yamlcheck.Outline
-	for _, file := range files {
-		if err := written.AddFile(file.path, file.content); err != nil {
-			return err
-		}
-	}
-	for _, setting := range f.settings {
-		written.AddFlag(setting)
-	}
-	if err := written.CheckShapes(); err != nil {
-		return err
-	}
-	f.files = files
-	f.written = written
-	return nil
-}
-
-type fileContent struct {
-	path    string
-	content []byte
-}
-
-// readNamed reads the files that -c names. It passes over one that cannot be read, which libbeat reports.
-func (f *configFile) readNamed() (files []fileContent, err error) {
-	for i, path := range namedConfigFiles() {
-		info, statErr := os.Stat(path)
-		switch {
-		case statErr != nil:
-		case info.Mode().IsRegular():
-			content, readErr := os.ReadFile(filepath.Clean(path))
-			if readErr == nil {
-				files = append(files, fileContent{path, content})
-			}
-		case canReplay(info):
-			pipe, err := replayPipe(path, i)
-			if err != nil {
-				return nil, err
-			}
-			f.pipes = append(f.pipes, pipe)
-			files = append(files, pipe.fileContent)
-		}
-	}
-	return files, nil
-}
-
-func namedConfigFiles() (files []string) {
-	named, isList := flag.Lookup("c").Value.(*agentconfig.StringsFlag)
+// takePathsFromLibbeat empties libbeat's list of files. The flag gets a list of its own, since libbeat parses the arguments again.
+func takePathsFromLibbeat() (paths []string) {
+	named := flag.Lookup("c")
+	libbeats, isList := named.Value.(*agentconfig.StringsFlag)
 	if !isList {
 		return nil
 	}
-	for _, path := range named.List() {
+	for _, path := range libbeats.List() {
 		if !filepath.IsAbs(path) {
 			path = filepath.Join(cfgfile.GetPathConfig(), path)
 		}
-		files = append(files, path)
+		paths = append(paths, path)
 	}
-	return files
+	named.Value = new(*libbeats)
+	*libbeats = *agentconfig.NewStringsFlag(new([]string))
+	return paths
 }
 
-// useNone points libbeat at the null device. That is world-writable, so the permission check is off until it has been read.
-func (f *configFile) useNone() error {
-	null, err := filepath.Abs(os.DevNull)
-	f.strictPerms = flag.Lookup(strictPermsFlag).Value.String()
-	return errors.Join(err, flag.Set(strictPermsFlag, "false"), flag.Set("c", null))
+func (f *configFiles) chooseDefault() error {
+	path := defaultConfigPath(cfgfile.GetPathConfig())
+	f.paths, f.isDefault, f.mayBeMissing = []string{path}, true, true
+	if isMissing(path) && flag.Lookup("path.config").Value.String() != "" {
+		// On the defaults, a service whose file was not mounted would print its documents and lose them.
+		return fmt.Errorf("there is no %s; correct --path.config or create the file, which may be empty. "+
+			"To run without a file, leave out --path.config", path)
+	}
+	return nil
 }
 
-// overrides has no settings. Its check is the one hook between the reading of
-// the file and that of the keystore, whose permissions must still be checked.
-func (f *configFile) overrides() []cfgfile.ConditionalOverride {
-	return []cfgfile.ConditionalOverride{{Check: func(*agentconfig.C) bool {
-		if f.strictPerms != "" {
-			_ = flag.Set(strictPermsFlag, f.strictPerms) // the flag's own earlier value
+// defaultConfigPath is statsdbeat.yml in a folder. With none, that is the working folder, or else the binary's.
+func defaultConfigPath(folder string) string {
+	path := filepath.Join(folder, name+".yml")
+	binary, err := os.Executable()
+	if err == nil && folder == "" && isMissing(path) {
+		return filepath.Join(filepath.Dir(binary), path)
+	}
+	return path
+}
+
+func isMissing(path string) bool {
+	_, err := os.Stat(path)
+	return errors.Is(err, os.ErrNotExist)
+}
+
+// readAgain reads the config for a reload.
+func (f *configFiles) readAgain() (config.Source, error) {
+	for _, path := range f.paths {
+		info, err := os.Stat(path)
+		if err == nil && !info.Mode().IsRegular() {
+			return config.Source{}, fmt.Errorf("%s is no regular file, so it cannot be read again", path)
 		}
-		return false
-	}}}
+	}
+	user, err := f.read()
+	if err != nil {
+		return config.Source{}, err
+	}
+	return user.source()
+}
+
+func (f *configFiles) read() (user userConfig, err error) {
+	for _, path := range f.paths {
+		content, isUsed, err := f.readFile(path)
+		if err != nil {
+			return user, fmt.Errorf("error loading config file: %w", err)
+		}
+		if isUsed {
+			user.files = append(user.files, yamlcheck.File{Path: path, Content: content})
+		}
+	}
+	user.fromFiles, user.outline, err = yamlcheck.ReadBeatConfig(user.files, f.flags.texts)
+	if err != nil {
+		return user, err
+	}
+	config.RespellDurations(user.fromFiles)
+	user.withFlags, err = agentconfig.MergeConfigs(user.fromFiles, flagSettings())
+	return user, err
+}
+
+func (f *configFiles) readFile(path string) (content []byte, isUsed bool, err error) {
+	var permissionErr error
+	if common.IsStrictPerms() {
+		permissionErr = common.OwnerHasExclusiveWritePerms(path)
+	}
+	if permissionErr != nil && !f.isDefault {
+		return nil, false, permissionErr
+	}
+	content, err = os.ReadFile(filepath.Clean(path))
+	switch {
+	case errors.Is(err, os.ErrNotExist) && f.mayBeMissing:
+		return nil, false, nil
+	case err != nil:
+		return nil, false, err
+	case f.isDefault && bytes.Equal(content, f.shipped):
+		// The unedited file only repeats the defaults. Passing it over spares a
+		// fresh clone under umask 002 the refusal of a group-writable file.
+		return nil, false, nil
+	default:
+		return content, true, permissionErr
+	}
+}
+
+// source is the whole config, for where libbeat makes no Beat of it. It has no Folders.
+func (u userConfig) source() (config.Source, error) {
+	respellFlags()
+	var layers []cfgfile.ConditionalOverride
+	for _, layer := range append(defaultsFor(u.withFlags), u.fromFiles) {
+		layers = append(layers, cfgfile.ConditionalOverride{Check: func(*agentconfig.C) bool { return true }, Config: layer})
+	}
+	root, err := cfgfile.Load("", layers)
+	if err != nil {
+		return config.Source{}, err
+	}
+	return config.Source{Root: root, Outline: u.outline}, output.DecodeAPIKeys(root)
 }

@@ -4,15 +4,11 @@ import (
 	"bytes"
 	"encoding/json"
 	"errors"
-	"flag"
 	"fmt"
 	"os"
 	"path/filepath"
 	"time"
 
-	"github.com/elastic/beats/v7/libbeat/cfgfile"
-	agentconfig "github.com/elastic/elastic-agent-libs/config"
-	"github.com/elastic/elastic-agent-libs/paths"
 	"github.com/gofrs/uuid/v5"
 )
 
@@ -23,47 +19,9 @@ const (
 	keystoreFile = name + ".keystore"
 )
 
-// beforeMeta has no settings. Its check is the one hook between the reading of the config and that of meta.json.
-func (d *launchDetour) beforeMeta() cfgfile.ConditionalOverride {
-	return cfgfile.ConditionalOverride{Check: func(file *agentconfig.C) bool {
-		data, err := dataFolderOf(file)
-		if err == nil { // libbeat meets the same error next, and reports it
-			d.prepareMeta(data)
-		}
-		return false
-	}}
-}
-
-// dataFolderOf works out path.data as libbeat is about to.
-func dataFolderOf(file *agentconfig.C) (string, error) {
-	home, err := filepath.Abs(filepath.Dir(os.Args[0]))
-	if err != nil {
-		return "", err
-	}
-	layers := []*agentconfig.C{agentconfig.MustNewConfigFrom(map[string]string{"path.home": home})}
-	for _, override := range stateFolderDefaults() {
-		if override.Check(file) {
-			layers = append(layers, override.Config)
-		}
-	}
-	merged, err := agentconfig.MergeConfigs(append(layers, withFlags(file))...)
-	if err != nil {
-		return "", err
-	}
-	var settings struct {
-		Path paths.Path `config:"path"`
-	}
-	if err := merged.Unpack(&settings); err != nil {
-		return "", err
-	}
-	folders := paths.New()
-	err = folders.InitPaths(&settings.Path)
-	return folders.Data, err
-}
-
 // prepareMeta removes a meta.json that is damaged, as a power cut can leave it. libbeat then writes a new one.
 // Where the disk would not take that, libbeat is given a temporary folder for it.
-func (d *launchDetour) prepareMeta(data string) {
+func (w *workarounds) prepareMeta(data string) {
 	path := filepath.Join(data, metaFile)
 	isComplete, damage := checkMeta(path)
 	if isComplete {
@@ -71,10 +29,10 @@ func (d *launchDetour) prepareMeta(data string) {
 	}
 	if damage != nil {
 		_ = os.Remove(path) // if this fails, so does the test below
-		d.warnings = append(d.warnings, fmt.Sprintf("%s was damaged, so the Beat has a new ID: %v", path, damage))
+		w.warnings = append(w.warnings, fmt.Sprintf("%s was damaged, so the Beat has a new ID: %v", path, damage))
 	}
 	fault := checkWritable(data)
-	if !d.isRun || !isDiskFault(fault) {
+	if !w.isRun || !isDiskFault(fault) {
 		return
 	}
 	spare, err := spareFolder(checkWritable, os.TempDir(), "/dev/shm")
@@ -83,10 +41,10 @@ func (d *launchDetour) prepareMeta(data string) {
 	}
 	keystore, _ := filepath.Abs(filepath.Join(data, keystoreFile))
 	_ = os.Symlink(keystore, filepath.Join(spare, keystoreFile)) // without it, libbeat says which secret it lacks
-	d.data = data
-	d.spare = spare
+	w.data = data
+	w.spare = spare
 	setDataFlag(spare)
-	d.warnings = append(d.warnings, fmt.Sprintf("%s cannot be written, so the Beat's ID lasts only for this run: %v", path, fault))
+	w.warnings = append(w.warnings, fmt.Sprintf("%s cannot be written, so the Beat's ID lasts only for this run: %v", path, fault))
 }
 
 // checkMeta reads meta.json as libbeat does. A file that is missing or cannot be read is not damaged.
@@ -106,10 +64,7 @@ func checkMeta(path string) (isComplete bool, damage error) {
 }
 
 func setDataFlag(folder string) {
-	flags, isSettings := flag.Lookup("E").Value.(*agentconfig.SettingsFlag)
-	if isSettings {
-		_ = flags.Config().SetString("path.data", -1, folder) // any text is valid
-	}
+	_ = flagSettings().SetString("path.data", -1, folder) // any text is valid
 }
 
 // isDiskFault is false for a lack of permission, which is a fault of the setup and must stop the Beat.

@@ -1,94 +1,56 @@
 package cmd
 
 import (
-	"flag"
 	"os"
 	"path/filepath"
 	"runtime"
 	"slices"
 
-	"github.com/elastic/beats/v7/libbeat/cfgfile"
 	agentconfig "github.com/elastic/elastic-agent-libs/config"
-
-	"github.com/statsdbeat/statsdbeat/internal/config"
 )
 
-// defaults are where statsdbeat departs from libbeat. The config file and -E win over each.
-func defaults() []cfgfile.ConditionalOverride {
-	overrides := []cfgfile.ConditionalOverride{
-		{Check: respellDurations},
-		// On a terminal, libbeat's report every 30 s would bury the documents.
-		unless(hasOutput, `logging.metrics.enabled: false`),
-		// libbeat's 10 s would hold every batch past spool.after.
-		unless(choosesQueue, `queue.mem.flush.timeout: 20ms`),
-		unless(hasAny("logging.to_files", "logging.files", "logging.to_syslog", "logging.to_eventlog"), `logging: {to_stderr: true, to_files: false}`),
-		// The section must exist, since package beater reaches the rest of the config through it.
-		unless(hasAny(name), name+`.mode: aggregate`),
-		// In this order a series' documents lie together, and compress to less than half.
-		unless(choosesOrder,
-			`setup.template.settings.index.sort: {field: [statsd.name, statsd.series, host.name, "@timestamp"], order: [asc, asc, asc, desc]}`),
-		always(`setup.template.settings.index.codec: best_compression`),
-		always(`setup.dashboards: {enabled: false, directory: "${path.data}/` + dashboardFolder + `/kibana"}`),
+// defaultsFor lists where statsdbeat departs from libbeat, given what the user has set. The files and -E win over each.
+func defaultsFor(user *agentconfig.C) []*agentconfig.C {
+	var defaults []*agentconfig.C
+	addUnless := func(userDecides bool, yaml string) {
+		if !userDecides {
+			defaults = append(defaults, agentconfig.MustNewConfigFrom(yaml))
+		}
 	}
-	return append(overrides, stateFolderDefaults()...)
-}
-
-// respellDurations is a check with no settings. It lets libbeat's durations be spelt as ours are.
-func respellDurations(file *agentconfig.C) bool {
-	config.RespellDurations(file)
-	flags, isSettings := flag.Lookup("E").Value.(*agentconfig.SettingsFlag)
-	if isSettings {
-		config.RespellDurations(flags.Config())
-	}
-	return false
+	// On a terminal, libbeat's report every 30 s would bury the documents.
+	addUnless(hasOutput(user), `logging.metrics.enabled: false`)
+	// libbeat's 10 s would hold every batch past spool.after.
+	addUnless(choosesQueue(user), `queue.mem.flush.timeout: 20ms`)
+	addUnless(hasAny(user, "logging.to_files", "logging.files", "logging.to_syslog", "logging.to_eventlog"), `logging: {to_stderr: true, to_files: false}`)
+	// "export config" then shows where the Beat's own settings go.
+	addUnless(hasAny(user, name), name+`.mode: aggregate`)
+	// In this order a series' documents lie together, and compress to less than half.
+	addUnless(choosesOrder(user),
+		`setup.template.settings.index.sort: {field: [statsd.name, statsd.series, host.name, "@timestamp"], order: [asc, asc, asc, desc]}`)
+	return append(defaults,
+		agentconfig.MustNewConfigFrom(`setup.template.settings.index.codec: best_compression`),
+		agentconfig.MustNewConfigFrom(`setup.dashboards: {enabled: false, directory: "${path.data}/`+dashboardFolder+`/kibana"}`),
+		stateFolderDefaults(user),
+	)
 }
 
 // stateFolderDefaults keep the data out of the binary's folder, which is temporary under "go run" and read-only once installed.
-func stateFolderDefaults() []cfgfile.ConditionalOverride {
+func stateFolderDefaults(user *agentconfig.C) *agentconfig.C {
 	state, err := stateFolder()
-	if err != nil {
-		return nil
+	if err != nil || hasAny(user, "path.home") {
+		return agentconfig.NewConfig()
 	}
-	return []cfgfile.ConditionalOverride{{
-		Check: func(file *agentconfig.C) bool { return !hasAny("path.home")(withFlags(file)) },
-		Config: agentconfig.MustNewConfigFrom(map[string]string{
-			"path.data": filepath.Join(state, "data"),
-			"path.logs": filepath.Join(state, "logs"),
-		}),
-	}}
+	return agentconfig.MustNewConfigFrom(map[string]string{
+		"path.data": filepath.Join(state, "data"),
+		"path.logs": filepath.Join(state, "logs"),
+	})
 }
 
-func always(yaml string) cfgfile.ConditionalOverride {
-	return unless(func(*agentconfig.C) bool { return false }, yaml)
-}
-
-func unless(userDecides func(*agentconfig.C) bool, yaml string) cfgfile.ConditionalOverride {
-	return cfgfile.ConditionalOverride{
-		Check:  func(file *agentconfig.C) bool { return !userDecides(withFlags(file)) },
-		Config: agentconfig.MustNewConfigFrom(yaml),
-	}
-}
-
-// withFlags adds -E and --path.* to the file, which is all that libbeat shows a check.
-func withFlags(file *agentconfig.C) *agentconfig.C {
-	flags, isSettings := flag.Lookup("E").Value.(*agentconfig.SettingsFlag)
-	if !isSettings {
-		return file
-	}
-	merged, err := agentconfig.MergeConfigs(file, flags.Config())
-	if err != nil {
-		return file // libbeat meets the same error next, and reports it
-	}
-	return merged
-}
-
-func hasAny(keys ...string) func(*agentconfig.C) bool {
-	return func(user *agentconfig.C) bool {
-		return slices.ContainsFunc(keys, func(key string) bool {
-			found, _ := user.Has(key, -1)
-			return found
-		})
-	}
+func hasAny(user *agentconfig.C, keys ...string) bool {
+	return slices.ContainsFunc(keys, func(key string) bool {
+		found, _ := user.Has(key, -1)
+		return found
+	})
 }
 
 func enabledOutputs(user *agentconfig.C) (names []string) {
@@ -103,7 +65,7 @@ func enabledOutputs(user *agentconfig.C) (names []string) {
 }
 
 func hasOutput(user *agentconfig.C) bool {
-	return len(enabledOutputs(user)) > 0 || hasAny("cloud.id")(user)
+	return len(enabledOutputs(user)) > 0 || hasAny(user, "cloud.id")
 }
 
 // choosesQueue reports a queue beside which libbeat would refuse the default's queue.mem.
@@ -112,13 +74,13 @@ func choosesQueue(user *agentconfig.C) bool {
 	for _, output := range enabledOutputs(user) {
 		keys = append(keys, "output."+output+".queue")
 	}
-	return hasAny(keys...)(user)
+	return hasAny(user, keys...)
 }
 
 // choosesOrder reports settings that our sort could be at odds with. A time series index has an order of its own.
 func choosesOrder(user *agentconfig.C) bool {
 	mode, _ := user.String("setup.template.settings.index.mode", -1)
-	return mode == "time_series" || hasAny("setup.template.settings.index.sort", "setup.template.fields")(user)
+	return mode == "time_series" || hasAny(user, "setup.template.settings.index.sort", "setup.template.fields")
 }
 
 func stateFolder() (string, error) {

@@ -1,86 +1,64 @@
 package cmd
 
 import (
+	"cmp"
 	"errors"
 	"flag"
 	"io"
 	"os"
 	"path/filepath"
 
-	"github.com/elastic/beats/v7/libbeat/cfgfile"
 	agentconfig "github.com/elastic/elastic-agent-libs/config"
+	"github.com/elastic/elastic-agent-libs/paths"
 	"github.com/elastic/go-ucfg"
 	ucfgflag "github.com/elastic/go-ucfg/flag"
 	ucfgyaml "github.com/elastic/go-ucfg/yaml"
 	"github.com/spf13/cobra"
 
 	"github.com/statsdbeat/statsdbeat/internal/config"
+	"github.com/statsdbeat/statsdbeat/internal/yamlcheck"
 )
 
-// configExport is "export config". libbeat's own prints "${PORT:8125}" without its default and "$${1}"
+// replaceExportConfig takes the place of libbeat's command. That prints "${PORT:8125}" without its default and "$${1}"
 // without its escape, so that the file does not behave as the config that it came from.
-type configExport struct {
-	file *configFile
-	// overrides are the built-in defaults that a file can say.
-	overrides []cfgfile.ConditionalOverride
-	check     func(root *agentconfig.C) error
-}
-
-// install takes the place of libbeat's command.
-func (e *configExport) install(export *cobra.Command) {
+func (l *launcher) replaceExportConfig(export *cobra.Command) {
 	for _, command := range export.Commands() {
 		if command.Name() == "config" {
 			command.Run = nil
-			command.RunE = func(command *cobra.Command, _ []string) error { return e.print(command.OutOrStdout()) }
+			command.RunE = func(command *cobra.Command, _ []string) error { return l.exportConfig(command.OutOrStdout()) }
 		}
 	}
 }
 
-// print shows even a config with a bad setting before it fails, as that is when one most wants to see it.
-func (e *configExport) print(out io.Writer) error {
-	loaded, applied, err := e.load()
+// exportConfig shows even a config with a bad setting before it fails, as that is when one most wants to see it.
+func (l *launcher) exportConfig(out io.Writer) error {
+	whole, err := builtIn(defaultsFor(l.user.withFlags))
 	if err != nil {
 		return err
 	}
-	whole, err := builtIn(applied)
-	if err != nil {
-		return err
-	}
-	if err := e.addAsWritten(whole); err != nil {
+	if err := addAsWritten(whole, l.user.files, l.files.flags.texts); err != nil {
 		return err
 	}
 	if err := config.Print(out, whole); err != nil {
 		return err
 	}
-	err = e.check(loaded)
+	source, err := l.user.source()
+	if err != nil {
+		return err
+	}
+	// The keystore is not read, and the environment may be another than the Beat's. So a variable may have no value.
+	home, _ := source.Root.String("path.home", -1)
+	folder, _ := source.Root.String("path.config", -1)
+	source.Folders = &paths.Path{Config: cmp.Or(folder, home)}
+	_, _, err = l.use.load(source)
 	if errors.Is(err, config.ErrUnsetVariable) {
-		return nil // the keystore is not read, and the environment may be another than the Beat's
+		return nil
 	}
-	return e.file.written.LocateError(err)
-}
-
-// load returns the config as libbeat loads it, and the overrides that apply to it.
-func (e *configExport) load() (loaded *agentconfig.C, applied []*agentconfig.C, err error) {
-	if err := cfgfile.HandleFlags(); err != nil {
-		return nil, nil, err
-	}
-	var watched []cfgfile.ConditionalOverride
-	for _, override := range e.overrides {
-		check := func(file *agentconfig.C) bool {
-			applies := override.Check(file)
-			if applies {
-				applied = append(applied, override.Config)
-			}
-			return applies
-		}
-		watched = append(watched, cfgfile.ConditionalOverride{Check: check, Config: override.Config})
-	}
-	loaded, err = cfgfile.Load("", watched)
-	return loaded, applied, err
+	return err
 }
 
 // builtIn merges libbeat's paths and our defaults, with no variable expanded.
-func builtIn(overrides []*agentconfig.C) (*ucfg.Config, error) {
+func builtIn(defaults []*agentconfig.C) (*ucfg.Config, error) {
 	home, err := filepath.Abs(filepath.Dir(os.Args[0]))
 	if err != nil {
 		return nil, err
@@ -95,9 +73,9 @@ func builtIn(overrides []*agentconfig.C) (*ucfg.Config, error) {
 	if err != nil {
 		return nil, err
 	}
-	for _, override := range overrides {
+	for _, each := range defaults {
 		var tree map[string]any
-		if err := (*ucfg.Config)(override).Unpack(&tree, ucfg.PathSep("."), ucfg.ResolveNOOP); err != nil {
+		if err := (*ucfg.Config)(each).Unpack(&tree, ucfg.PathSep("."), ucfg.ResolveNOOP); err != nil {
 			return nil, err
 		}
 		if err := whole.Merge(tree); err != nil {
@@ -108,9 +86,9 @@ func builtIn(overrides []*agentconfig.C) (*ucfg.Config, error) {
 }
 
 // addAsWritten merges the files and then -E into a config, with no variable expanded.
-func (e *configExport) addAsWritten(whole *ucfg.Config) error {
-	for _, file := range e.file.files {
-		written, err := ucfgyaml.NewConfig(file.content, ucfg.PathSep("."))
+func addAsWritten(whole *ucfg.Config, files []yamlcheck.File, settings []string) error {
+	for _, file := range files {
+		written, err := ucfgyaml.NewConfig(file.Content, ucfg.PathSep("."))
 		if err != nil {
 			return err
 		}
@@ -119,7 +97,7 @@ func (e *configExport) addAsWritten(whole *ucfg.Config) error {
 		}
 	}
 	flags := ucfgflag.NewFlagKeyValue(whole, true, ucfg.PathSep("."))
-	for _, setting := range e.file.settings {
+	for _, setting := range settings {
 		if err := flags.Set(setting); err != nil {
 			return err
 		}

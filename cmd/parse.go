@@ -10,8 +10,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/elastic/beats/v7/libbeat/cmd/instance"
-	"github.com/elastic/elastic-agent-libs/paths"
 	"github.com/spf13/cobra"
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
@@ -21,20 +19,18 @@ import (
 	"github.com/statsdbeat/statsdbeat/internal/clock"
 	"github.com/statsdbeat/statsdbeat/internal/config"
 	"github.com/statsdbeat/statsdbeat/internal/listener"
-	"github.com/statsdbeat/statsdbeat/internal/mapping"
 	"github.com/statsdbeat/statsdbeat/internal/naming"
 	"github.com/statsdbeat/statsdbeat/internal/record"
 	"github.com/statsdbeat/statsdbeat/internal/reject"
 	"github.com/statsdbeat/statsdbeat/internal/rollup"
 	"github.com/statsdbeat/statsdbeat/internal/window"
-	"github.com/statsdbeat/statsdbeat/internal/yamlcheck"
 	"github.com/statsdbeat/statsdbeat/parser"
 )
 
 // excerptBytes is how much of a line is quoted back.
 const excerptBytes = 200
 
-func parseCommand(settings instance.Settings, written *yamlcheck.Outline) *cobra.Command {
+func parseCommand(loadConfig configLoader) *cobra.Command {
 	return &cobra.Command{
 		Use:   "parse [line...]",
 		Short: "Show what StatsD lines become, or why they are rejected",
@@ -43,16 +39,9 @@ func parseCommand(settings instance.Settings, written *yamlcheck.Outline) *cobra
 			"Rejected and ignored lines are explained on standard error. The exit status is 1 if any line is rejected.",
 		Example: `  statsdbeat parse 'login.time:320|ms|#env:prod'` + "\n" + `  statsdbeat parse < lines.txt`,
 		RunE: func(command *cobra.Command, args []string) error {
-			cfg, b, err := loadConfig(settings)
+			cfg, _, err := loadConfig()
 			if err != nil {
-				return written.LocateError(err)
-			}
-			inConfigFolder := func(path string) string { return b.Info.Paths.Resolve(paths.Config, path) }
-			if err := mapping.LoadInto(&cfg, inConfigFolder); err != nil {
 				return err
-			}
-			for _, warning := range cfg.Review(b.RawConfig, written) {
-				printWarning(warning)
 			}
 			input := command.InOrStdin()
 			if len(args) > 0 {

@@ -7,12 +7,12 @@ import (
 	"os"
 	"slices"
 
+	"github.com/elastic/beats/v7/libbeat/cfgfile"
 	libbeatcmd "github.com/elastic/beats/v7/libbeat/cmd"
 	"github.com/elastic/beats/v7/libbeat/cmd/instance"
 	agentconfig "github.com/elastic/elastic-agent-libs/config"
 	"github.com/spf13/cobra"
 
-	"github.com/statsdbeat/statsdbeat/internal/config"
 	"github.com/statsdbeat/statsdbeat/internal/version"
 )
 
@@ -24,17 +24,14 @@ func Execute(shippedConfig []byte) error {
 	if err := errors.Join(registerFields(), allowProfilerTimers()); err != nil {
 		return err
 	}
-	var launcher launcher
-	defer launcher.detour.end()
-	file := configFile{shipped: shippedConfig}
-	export := configExport{file: &file, overrides: append(file.overrides(), defaults()...), check: launcher.checkSettings}
-	launcher.facts.Written = &file.written
-	launcher.facts.ReadConfig = func() (*agentconfig.C, error) { return file.readAgain(export.overrides) }
+	launcher := &launcher{files: configFiles{shipped: shippedConfig}, layer: agentconfig.NewConfig()}
+	defer launcher.workarounds.end()
+	launcher.facts.ReadAgain = launcher.files.readAgain
 	settings := instance.Settings{
 		Name:            name,
 		Version:         version.Number,
 		HasDashboards:   true,
-		ConfigOverrides: append(slices.Clone(export.overrides), launcher.consoleUnlessOutput(), launcher.quietForTestConfig(), launcher.detour.beforeMeta()),
+		ConfigOverrides: []cfgfile.ConditionalOverride{launcher.override()},
 		RunFlags:        runFlags(),
 		IndexManagement: launcher.indexManagement,
 		Processing:      launcher.processing,
@@ -46,28 +43,28 @@ func Execute(shippedConfig []byte) error {
 			return nil
 		}
 		isTestConfig := command.Parent() == root.TestCmd && command.Name() == "config"
-		launcher.detour.isRun = command == root.RunCmd || command == &root.Command
-		launcher.isExport = command.Parent() == root.ExportCmd
+		launcher.workarounds.isRun = command == root.RunCmd || command == &root.Command
+		launcher.use = configUseOf(command)
 		launcher.stack.noteFlags(command)
 		if isTestConfig {
 			launcher.facts.Warn = printWarning
 		}
-		takesNoArguments := launcher.detour.isRun || launcher.isExport || command.Parent() == root.TestCmd || command == root.SetupCmd
+		takesNoArguments := launcher.workarounds.isRun || command.Parent() == root.ExportCmd || command.Parent() == root.TestCmd || command == root.SetupCmd
 		if takesNoArguments && len(args) > 0 {
 			printWarning(fmt.Sprintf("the argument %q is ignored; name a config file with -c, and a setting with -E", args[0]))
 		}
-		if err := file.choose(root.PersistentFlags().Changed("c")); err != nil {
-			return err
-		}
-		return file.check()
+		return launcher.readFiles(root.PersistentFlags().Changed("c"))
 	}
-	recordSettings(&root.Command, &file.settings)
-	export.install(root.ExportCmd)
+	setting := root.PersistentFlags().Lookup("E")
+	launcher.files.flags = newSettingFlags(setting.Value)
+	setting.Value = launcher.files.flags
+	launcher.replaceExportConfig(root.ExportCmd)
 	addVersionFlag(root)
 	rewriteHelp(root)
 	exportForCurrentStack(root.ExportCmd)
-	root.ExportCmd.AddCommand(socketUnitCommand(settings))
-	root.AddCommand(parseCommand(settings, &file.written), spoolCommand(settings), probeCommand(&launcher.line))
+	loadConfig := launcher.configLoader(settings)
+	root.ExportCmd.AddCommand(socketUnitCommand(loadConfig))
+	root.AddCommand(parseCommand(loadConfig), spoolCommand(loadConfig), probeCommand(&launcher.line))
 	root.InitDefaultCompletionCmd()
 	refuseUnknownSubcommands(&root.Command)
 	launcher.replaceTestOutput(root.TestCmd, settings)
@@ -107,18 +104,4 @@ func refuseUnknownSubcommands(parent *cobra.Command) {
 			return fmt.Errorf("unknown command %q for %q; %s", args[0], command.CommandPath(), hint)
 		}
 	}
-}
-
-// loadConfig reads the settings as "run" would, for a command that runs no Beat.
-func loadConfig(settings instance.Settings) (config.Config, *instance.Beat, error) {
-	settings.ConfigOverrides = append(settings.ConfigOverrides, always(`logging.level: error`))
-	b, err := instance.NewInitializedBeat(settings)
-	if err != nil {
-		return config.Config{}, nil, err
-	}
-	cfg, err := config.Load(b.Beat.BeatConfig)
-	if err == nil {
-		err = cfg.UseOutput(b.RawConfig)
-	}
-	return cfg, b, err
 }

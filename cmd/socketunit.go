@@ -5,17 +5,16 @@ import (
 	"net"
 	"strings"
 
-	"github.com/elastic/beats/v7/libbeat/cmd/instance"
 	"github.com/spf13/cobra"
 
 	"github.com/statsdbeat/statsdbeat/internal/config"
 )
 
-func socketUnitCommand(settings instance.Settings) *cobra.Command {
+func socketUnitCommand(loadConfig configLoader) *cobra.Command {
 	return &cobra.Command{
 		Use: "socket-unit", Short: "Export statsdbeat.listen as a drop-in for systemd's statsdbeat.socket", Args: cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) error {
-			cfg, _, err := loadConfig(settings)
+			cfg, _, err := loadConfig()
 			if err == nil {
 				_, err = fmt.Fprint(command.OutOrStdout(), socketUnit(cfg))
 			}

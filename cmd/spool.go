@@ -8,8 +8,6 @@ import (
 	"os"
 	"slices"
 
-	"github.com/elastic/beats/v7/libbeat/cmd/instance"
-	"github.com/elastic/elastic-agent-libs/paths"
 	"github.com/gofrs/uuid/v5"
 	"github.com/spf13/cobra"
 
@@ -29,7 +27,7 @@ type spoolAction struct {
 	whileHeld func(control.Backlog, io.Writer) error
 }
 
-func spoolCommand(settings instance.Settings) *cobra.Command {
+func spoolCommand(loadConfig configLoader) *cobra.Command {
 	parent := &cobra.Command{Use: "spool", Short: "Look at or repair a stopped Beat's spool"}
 	for _, action := range []spoolAction{
 		{use: "list", short: "List the batches, and why documents were set aside", readOnly: true, run: listSpool, whileHeld: listBacklog},
@@ -37,12 +35,12 @@ func spoolCommand(settings instance.Settings) *cobra.Command {
 		{use: "requeue", short: "Make documents that were set aside pending again", selects: true, run: requeueSpool},
 		{use: "discard", short: "Remove documents that were set aside, for good", selects: true, run: discardSpool},
 	} {
-		parent.AddCommand(action.command(settings))
+		parent.AddCommand(action.command(loadConfig))
 	}
 	return parent
 }
 
-func (a spoolAction) command(settings instance.Settings) *cobra.Command {
+func (a spoolAction) command(loadConfig configLoader) *cobra.Command {
 	var chosen selection
 	var batches []string
 	command := &cobra.Command{Use: a.use, Short: a.short, Args: cobra.NoArgs, RunE: func(command *cobra.Command, _ []string) error {
@@ -53,15 +51,14 @@ func (a spoolAction) command(settings instance.Settings) *cobra.Command {
 			}
 			chosen.batches = append(chosen.batches, id)
 		}
-		cfg, b, err := loadConfig(settings)
+		cfg, folders, err := loadConfig()
 		if err != nil {
 			return err
 		}
-		path := b.Info.Paths.Resolve(paths.Data, cfg.Spool.Path)
-		store, err := openSpool(path, a.readOnly, command.ErrOrStderr())
+		store, err := openSpool(cfg.Spool.Path, a.readOnly, command.ErrOrStderr())
 		if errors.Is(err, spool.ErrLocked) && a.whileHeld != nil {
-			backlog, askErr := control.Target{Data: absolute(b.Info.Paths.Data)}.Backlog()
-			if askErr == nil && isSameFile(backlog.Spool, path) {
+			backlog, askErr := control.Target{Data: absolute(folders.Data)}.Backlog()
+			if askErr == nil && isSameFile(backlog.Spool, cfg.Spool.Path) {
 				return a.whileHeld(backlog, command.OutOrStdout())
 			}
 		}

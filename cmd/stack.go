@@ -42,25 +42,17 @@ type elasticStack struct {
 	exportFor *version.V
 }
 
-// indexManagement is called by libbeat for every command that reads the config.
-func (s *elasticStack) indexManagement(log *logp.Logger, info beat.Info, root *agentconfig.C) (idxmgmt.Supporter, error) {
-	if err := output.DecodeAPIKeys(root); err != nil {
-		return nil, err
-	}
+// indexManagement runs for every command that reads the config.
+func (s *elasticStack) indexManagement(log *logp.Logger, info beat.Info, root *agentconfig.C, cfg config.Config) (idxmgmt.Supporter, error) {
 	s.root = root
 	s.dashboardsAtStart, _ = root.Bool("setup.dashboards.enabled", -1)
-	// A fault in the section is reported by the commands that use it; "keystore" must work without its secrets.
-	section, _ := root.Child(name, -1)
-	cfg, err := config.Load(section)
-	if err != nil {
-		cfg = config.Default()
-	}
 	s.period = cfg.Period
 	// libbeat points every dashboard at a setup.dashboards.index, so a rollup's would show the wrong stream.
 	index, _ := root.String("setup.dashboards.index", -1)
 	if index == "" {
 		s.dashboardRollups = cfg.Rollups
 	}
+	var err error
 	s.streams, err = streams.NewSupport(log, info, root, cfg, s.exportFor)
 	return s.streams, err
 }

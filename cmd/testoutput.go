@@ -2,7 +2,6 @@ package cmd
 
 import (
 	"errors"
-	"slices"
 
 	"github.com/elastic/beats/v7/libbeat/cmd/instance"
 	"github.com/elastic/elastic-agent-libs/testing"
@@ -13,8 +12,6 @@ import (
 
 // replaceTestOutput gives "test output" the checks of a start. libbeat's own would pass a server that the Beat cannot use.
 func (l *launcher) replaceTestOutput(test *cobra.Command, settings instance.Settings) {
-	quiet := unless(hasAny("logging.level"), `logging.level: warning`)
-	settings.ConfigOverrides = append(slices.Clone(settings.ConfigOverrides), quiet)
 	for _, command := range test.Commands() {
 		if command.Name() == "output" {
 			command.Run = nil

@@ -108,7 +108,7 @@ func Default() Config { return show(inner.Default()) }
 
 // Load reads the "statsdbeat" section over the defaults. An error names the key at fault.
 func Load(section *agentconfig.C) (Config, error) {
-	cfg, err := inner.Load(section)
+	cfg, err := inner.ReadSection(section)
 	return show(cfg), err
 }
 

@@ -1,8 +1,8 @@
 // Package config holds the settings under "statsdbeat:", their defaults and their checks.
 //
-// [Load] walks the YAML tree. A table maps each key to a reader, which parses and checks one value,
-// so every error names its key, and an unknown key is an error too. The result is a plain [Config]
-// that does not change once the Beat runs. There are no locks.
+// [Load] alone says what a config means and what is wrong with it, for every command and for a reload.
+// A table (settings.go) maps each key to a reader, which parses and checks one value, so every error names its key,
+// and an unknown key is an error too. The result is a plain [Config] that does not change once the Beat runs. There are no locks.
 package config
 
 import (
@@ -51,7 +51,7 @@ type Config struct {
 	// OTLP is nil unless the output is that one. The Beat then makes points in place of documents.
 	OTLP *OTLP
 
-	// Warnings are about settings that are valid, but are probably mistakes.
+	// Warnings are about settings that are valid, but are probably mistakes. [Load] moves them to its diagnostics.
 	Warnings []string
 }
 

@@ -16,7 +16,7 @@ func load(t *testing.T, yaml string) (Config, error) {
 	t.Helper()
 	section, err := agentconfig.NewConfigFrom(yaml)
 	require.NoError(t, err)
-	return Load(section)
+	return ReadSection(section)
 }
 
 func TestValuesInEverySpelling(t *testing.T) {
@@ -125,7 +125,7 @@ func TestShippedFilesRepeatTheDefaults(t *testing.T) {
 		require.Equal(t, []string{rootKey}, root.GetFields(), "the command line does not read an unedited %s", path)
 		section, err := root.Child(rootKey, -1)
 		require.NoError(t, err)
-		cfg, err := Load(section)
+		cfg, err := ReadSection(section)
 		require.NoError(t, err)
 		require.Empty(t, cfg.Rules)
 		cfg.Rules = nil

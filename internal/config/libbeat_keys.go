@@ -57,17 +57,18 @@ var libbeatSections = map[string][]string{
 }
 
 // ignoredKeyWarnings finds the keys outside our own sections that nothing reads.
-func ignoredKeyWarnings(written *yamlcheck.Outline) (warnings []string) {
-	for _, entry := range written.Entries {
+func ignoredKeyWarnings(outline *yamlcheck.Outline) (warnings []Diagnostic) {
+	for _, entry := range outline.Entries {
 		key := lastPart(entry.Key)
 		section := strings.TrimSuffix(strings.TrimSuffix(entry.Key, key), ".")
 		known, isChecked := libbeatSections[section]
 		// A number is a position in a list, which has a warning or an error of its own.
 		isPosition := key != "" && strings.Trim(key, "0123456789") == ""
-		if !isChecked || isPosition || slices.Contains(known, key) || written.IsReferredTo(entry.Key) {
+		if !isChecked || isPosition || slices.Contains(known, key) || outline.IsReferredTo(entry.Key) {
 			continue
 		}
-		warnings = append(warnings, entry.Place+": "+entry.Key+": unknown setting, which is ignored; "+adviceOnIgnored(section, key))
+		text := entry.Key + ": unknown setting, which is ignored; " + adviceOnIgnored(section, key)
+		warnings = append(warnings, Diagnostic{Place: entry.Place, Text: text})
 	}
 	return warnings
 }

@@ -18,7 +18,7 @@ func loadWithOTLP(t *testing.T, yaml string) (Config, error) {
 	require.NoError(t, root.Merge(agentconfig.MustNewConfigFrom(yaml)))
 	section, err := root.Child(rootKey, -1)
 	require.NoError(t, err)
-	cfg, err := Load(section)
+	cfg, err := ReadSection(section)
 	require.NoError(t, err)
 	return cfg, cfg.UseOutput(root)
 }

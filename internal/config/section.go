@@ -7,12 +7,11 @@ import (
 	"strings"
 
 	agentconfig "github.com/elastic/elastic-agent-libs/config"
+
+	"github.com/statsdbeat/statsdbeat/internal/yamlcheck"
 )
 
 const rootKey = "statsdbeat"
-
-// mostDepth ends the walk of a section that holds itself, by a ${variable}.
-const mostDepth = 64
 
 // node is one value in the config tree. The tree is walked here, and not
 // unpacked into a struct, because unpacking ignores unknown keys and
@@ -49,7 +48,7 @@ func (n node) blame(err error) error {
 }
 
 // warn notes a value that is valid, but is probably a mistake.
-func (n node) warn(doubt string) { *n.warnings = append(*n.warnings, n.path+": "+doubt) }
+func (n node) warn(text string) { *n.warnings = append(*n.warnings, n.path+": "+text) }
 
 func (n node) section() (*agentconfig.C, error) {
 	if n.self != nil {
@@ -87,7 +86,8 @@ func (n node) noSection(message string) error {
 }
 
 func (n node) namedChildren(section *agentconfig.C) ([]node, error) {
-	if strings.Count(n.path, ".") > mostDepth {
+	// A config is checked for its depth before it is read, so only a section that holds itself gets this deep.
+	if strings.Count(n.path, ".") > yamlcheck.MaxDepth {
 		start := strings.SplitN(n.path, ".", 4)[:3]
 		return nil, keyError{path: strings.Join(start, "."), err: errors.New("a ${variable} names a section that holds it; remove the loop")}
 	}

@@ -38,7 +38,7 @@ func TestLikelyMistakesInRulesGetAWarningWithTheFix(t *testing.T) {
 	} {
 		section, err := agentconfig.NewConfigFrom("rules: [" + rules + "]")
 		require.NoError(t, err)
-		cfg, err := Load(section)
+		cfg, err := ReadSection(section)
 		require.NoError(t, err)
 		if fix == "" {
 			require.Empty(t, cfg.Warnings, rules)
@@ -52,7 +52,7 @@ func TestLikelyMistakesInRulesGetAWarningWithTheFix(t *testing.T) {
 
 func TestZerosWithNothingAggregatedGetAWarning(t *testing.T) {
 	for yaml, warnings := range map[string]int{"mode: aggregate": 0, "mode: raw": 1, "mode: raw, rules: [{match: a, mode: aggregate}]": 0} {
-		cfg, err := Load(agentconfig.MustNewConfigFrom("{counters.zeros_for: 1m, " + yaml + "}"))
+		cfg, err := ReadSection(agentconfig.MustNewConfigFrom("{counters.zeros_for: 1m, " + yaml + "}"))
 		require.NoError(t, err)
 		require.Len(t, cfg.Warnings, warnings, yaml)
 	}

@@ -7,11 +7,11 @@ package launch
 import (
 	"github.com/elastic/beats/v7/libbeat/beat"
 	"github.com/elastic/beats/v7/libbeat/publisher/processing"
-	"github.com/elastic/elastic-agent-libs/config"
+	agentconfig "github.com/elastic/elastic-agent-libs/config"
 
+	"github.com/statsdbeat/statsdbeat/internal/config"
 	"github.com/statsdbeat/statsdbeat/internal/control"
 	"github.com/statsdbeat/statsdbeat/internal/output"
-	"github.com/statsdbeat/statsdbeat/internal/yamlcheck"
 )
 
 // Facts are all zero under a root command that is not ours.
@@ -22,13 +22,15 @@ type Facts struct {
 	// HasNoOutput is set if the console only takes the place of a missing output.
 	HasNoOutput bool
 	// HTTP is the "http" section if libbeat was kept from serving it, so that the Beat can hand it over.
-	HTTP *config.C
+	HTTP *agentconfig.C
 	// Control says how the Beat was started. The Beat adds its log and its answers.
 	Control control.Options
-	// ReadConfig reads the whole config again.
-	ReadConfig func() (*config.C, error)
-	// Written is how the config was written, as of its latest reading.
-	Written *yamlcheck.Outline
+	// Root is the whole config. Config is what was loaded from it, with these Warnings.
+	Root     *agentconfig.C
+	Config   config.Config
+	Warnings []string
+	// ReadAgain reads the config's files for a reload.
+	ReadAgain func() (config.Source, error)
 	// Warn takes the warnings about the config in place of the log.
 	Warn func(warning string)
 }

@@ -62,7 +62,7 @@ func loadConfig(t *testing.T, configs ...string) config.Config {
 	}
 	section, err := root.Child("statsdbeat", -1)
 	require.NoError(t, err)
-	cfg, err := config.Load(section)
+	cfg, err := config.ReadSection(section)
 	require.NoError(t, err)
 	require.NoError(t, cfg.UseOutput(root))
 	return cfg

@@ -8,10 +8,12 @@ import (
 	"strconv"
 	"strings"
 
+	agentconfig "github.com/elastic/elastic-agent-libs/config"
 	"github.com/elastic/go-ucfg"
-	ucfgyaml "github.com/elastic/go-ucfg/yaml"
 	"gopkg.in/yaml.v3"
 )
+
+// This file explains why libbeat cannot read a file. Its own errors name neither a line nor a fix.
 
 // oldBooleans are text in YAML 1.2, but a Beat reads YAML 1.1.
 var oldBooleans = strings.Fields("y Y yes Yes YES on On ON n N no No NO off Off OFF")
@@ -24,67 +26,27 @@ var (
 	errUnreadable = errors.New("a Beat cannot read this file; it must hold keys with values, and each key must be text")
 )
 
-// checkReadable looks for a cause only once the reader has failed, so it refuses no file that a Beat can read.
-func checkReadable(path string, content []byte) error {
-	readErr := tryReading(content)
-	if readErr == nil {
-		return nil
-	}
-	var root yaml.Node
-	var found *fault
-	if yaml.Unmarshal(asUTF8(content), &root) == nil {
-		found = whyUnreadable(&root)
-	} else {
-		found = firstBarePattern(asUTF8(content))
-	}
-	if found != nil {
-		return found.in(path)
-	}
-	return fmt.Errorf("%s: %w", path, readErr)
-}
-
-func firstBarePattern(content []byte) *fault {
-	for i, line := range lineEnd.Split(string(content), -1) {
-		key := barePattern.FindStringSubmatch(line)
-		if key != nil {
-			return &fault{line: i + 1, text: "YAML gives * and { a meaning of their own; put the value of " + key[1] + " in quotes"}
-		}
-	}
-	return nil
-}
-
-// tryReading reads a file as libbeat will.
-func tryReading(content []byte) (err error) {
+// parseAsLibbeat reads a file with libbeat's own reader and options.
+func parseAsLibbeat(file File) (settings *agentconfig.C, err error) {
 	defer func() {
 		if recover() != nil {
 			err = errUnreadable
 		}
 	}()
-	_, err = ucfgyaml.NewConfig(content, ucfg.PathSep("."), ucfg.VarExp)
+	settings, err = agentconfig.NewConfigWithYAML(file.Content, file.Path)
 	detail, isDetailed := errors.AsType[ucfg.Error](err)
 	if isDetailed && detail.Trace() != "" {
-		return errUnreadable
+		return nil, errUnreadable
 	}
-	return err
+	return settings, err
 }
 
-func whyUnreadable(node *yaml.Node) *fault {
-	for i, child := range node.Content {
-		var text string
-		switch {
-		case node.Kind == yaml.DocumentNode && child.Kind == yaml.ScalarNode:
-			text = `this is plain text, not YAML settings; write each as "key: value", with a space after the colon`
-		case node.Kind == yaml.MappingNode && i%2 == 0:
-			text = keyFault(node, i)
-		case child.Kind == yaml.ScalarNode:
-			text = unclosedVariableFault(child.Value)
-		}
-		if text != "" {
-			return &fault{line: child.Line, text: text}
-		}
-		found := whyUnreadable(child)
-		if found != nil {
-			return found
+// firstBarePattern explains a file that is no YAML at all. It may find nothing.
+func firstBarePattern(file File) error {
+	for i, line := range lineEnd.Split(string(asUTF8(file.Content)), -1) {
+		key := barePattern.FindStringSubmatch(line)
+		if key != nil {
+			return Place{file.Path, i + 1}.diagnose("YAML gives * and { a meaning of their own; put the value of " + key[1] + " in quotes")
 		}
 	}
 	return nil
@@ -129,6 +91,9 @@ func isAfterDecimalComma(mapping *yaml.Node, i int) bool {
 // asIndex parses a part of a key as the config reader does, which takes a whole number for a position in a list.
 func asIndex(part string) (index int64, isIndex bool) {
 	const highest = 1024
+	if strings.IndexAny(part, "+-0123456789") != 0 {
+		return 0, false
+	}
 	index, err := strconv.ParseInt(part, 0, 64)
 	return index, err == nil && index <= highest
 }
@@ -152,9 +117,14 @@ func unclosedVariableFault(text string) string {
 	return "a ${VARIABLE} here has no name or no closing brace; complete it, or write $${ for a plain ${"
 }
 
-func resolved(node *yaml.Node) *yaml.Node {
-	if node.Kind == yaml.AliasNode {
-		return node.Alias
+// keyAsRead spells the numbers in a key as the config reader keeps them: "007" is 7.
+func keyAsRead(key string) string {
+	parts := strings.Split(key, ".")
+	for i, part := range parts {
+		index, isIndex := asIndex(part)
+		if isIndex {
+			parts[i] = strconv.FormatInt(index, 10)
+		}
 	}
-	return node
+	return strings.Join(parts, ".")
 }

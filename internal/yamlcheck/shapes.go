@@ -17,22 +17,19 @@ var (
 	switchedSection = regexp.MustCompile(`\.(pprof|cpu|heap|kerberos|ssl)$`)
 )
 
-// CheckShapes finds what the config reader takes in, and libbeat then crashes on. Call it once all is added.
-func (o *Outline) CheckShapes() error {
+// checkShapes finds what the config reader takes in, and libbeat then crashes on. Call it once all is added.
+func (o *Outline) checkShapes() error {
 	for _, entry := range o.Entries {
-		if o.isInDisabledOutput(entry.Key) {
-			continue
-		}
 		text := o.shapeFault(entry)
-		if text != "" {
-			return fmt.Errorf("%s: %s", entry.Place, text)
+		if text != "" && !o.isInDisabledOutput(entry.Key) {
+			return entry.Place.diagnose(text)
 		}
 	}
 	return nil
 }
 
 func (o *Outline) shapeFault(entry Entry) string {
-	for _, name := range entry.variables() {
+	for _, name := range variablesIn(entry.Text) {
 		if hasNegativePart(name) {
 			return fmt.Sprintf("${%s} can name no variable; write $${ for a plain ${", name)
 		}

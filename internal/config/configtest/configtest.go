@@ -12,7 +12,7 @@ import (
 func Load(t require.TestingT, yaml string) config.Config {
 	section, err := agentconfig.NewConfigFrom(yaml)
 	require.NoError(t, err)
-	cfg, err := config.Load(section)
+	cfg, err := config.ReadSection(section)
 	require.NoError(t, err)
 	return cfg
 }

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	agentconfig "github.com/elastic/elastic-agent-libs/config"
+	"github.com/elastic/elastic-agent-libs/paths"
 	"github.com/stretchr/testify/require"
 
 	"github.com/statsdbeat/statsdbeat/internal/yamlcheck"
@@ -15,27 +15,16 @@ import (
 
 // start reads a whole file as a start does.
 func start(yaml string) (cfg Config, warnings []string, err error) {
-	var written yamlcheck.Outline
-	if err := written.AddFile("f.yml", []byte(yaml)); err != nil {
-		return cfg, nil, err
-	}
-	if err := written.CheckShapes(); err != nil {
-		return cfg, nil, err
-	}
-	root, err := agentconfig.NewConfigWithYAML([]byte(yaml), "f.yml")
+	root, outline, err := yamlcheck.ReadBeatConfig([]yamlcheck.File{{Path: "f.yml", Content: []byte(yaml)}}, nil)
 	if err != nil {
 		return cfg, nil, err
 	}
 	RespellDurations(root)
-	section, _ := root.Child(rootKey, -1)
-	cfg, err = Load(section)
-	if err == nil {
-		err = cfg.UseOutput(root)
-	}
-	return cfg, cfg.Review(root, &written), written.LocateError(err)
+	cfg, found := Load(Source{Root: root, Outline: outline, Folders: paths.New()}, nil)
+	return cfg, found.WarningTexts(), found.Err()
 }
 
-var doubtfulConfigs = map[string]string{
+var likelyMistakes = map[string]string{
 	"name: a\nstatsbeat:\n  period: 1s":          `line 2: statsbeat: .*ignored; the nearest valid one is statsdbeat$`,
 	"statsdbeat:\nlisten: [':1']":                `line 2: listen: .*write statsdbeat.listen$`,
 	"max_series: 5":                              `write statsdbeat.limits.max_series$`,
@@ -79,8 +68,8 @@ var doubtfulConfigs = map[string]string{
 	`statsdbeat.rules: [{match: a, labels: {"007": x}}]`:    `reads the key "007" as "7"`,
 }
 
-func TestDoubtfulConfigsStartWithTheLineAndTheFix(t *testing.T) {
-	for yaml, want := range doubtfulConfigs {
+func TestLikelyMistakesStartWithTheLineAndTheFix(t *testing.T) {
+	for yaml, want := range likelyMistakes {
 		_, warnings, err := start(yaml)
 		require.NoError(t, err, yaml)
 		require.Len(t, warnings, 1, yaml)
@@ -106,11 +95,11 @@ func TestSoundConfigsGetNoWarning(t *testing.T) {
 	require.NoError(t, err)
 	commentedSetting := regexp.MustCompile(`(?m)^#([a-z]|  )`)
 	allOn := commentedSetting.ReplaceAllString(string(reference), "$1")
-	var written yamlcheck.Outline
-	require.NoError(t, written.AddFile("reference", []byte(allOn)))
+	_, written, err := yamlcheck.ReadBeatConfig([]yamlcheck.File{{Path: "reference", Content: []byte(allOn)}}, nil)
+	require.NoError(t, err)
 	_, hasOutput := written.Find("output.elasticsearch.hosts")
 	require.True(t, hasOutput)
-	require.Empty(t, ignoredKeyWarnings(&written))
+	require.Empty(t, ignoredKeyWarnings(written))
 
 	configs := soundConfigs
 	for _, path := range []string{"statsdbeat.yml", "deploy/image/statsdbeat.yml", "deploy/examples/airflow.yml"} {
@@ -221,7 +210,7 @@ func TestAdviceNamesOnlySettingsThatExist(t *testing.T) {
 }
 
 func FuzzConfigFile(f *testing.F) {
-	for _, configs := range []map[string]string{doubtfulConfigs, badConfigs} {
+	for _, configs := range []map[string]string{likelyMistakes, badConfigs} {
 		for yaml := range configs {
 			f.Add(yaml)
 		}

@@ -24,9 +24,9 @@ func runFlags() *pflag.FlagSet {
 	return flags
 }
 
-// launchDetour keeps libbeat from locking path.data and binding the HTTP port, which it does before a Beat
-// is even made. With handover on, package beater does both. It also takes libbeat past a disk that is full or read-only.
-type launchDetour struct {
+// workarounds keep libbeat from locking path.data and binding the HTTP port, which it does before a Beat
+// is even made. With handover on, package beater does both. They also take libbeat past a disk that is full or read-only.
+type workarounds struct {
 	// isRun is set for the one command that launches a Beat.
 	isRun bool
 	paths *paths.Path
@@ -38,48 +38,44 @@ type launchDetour struct {
 	warnings []string
 }
 
-// begin runs when libbeat has read the config, and has found its paths and the Beat's identity.
-func (d *launchDetour) begin(log *logp.Logger, info beat.Info, root *agentconfig.C) error {
-	for _, warning := range d.warnings {
+// afterMeta runs when libbeat has read the config, and has found its paths and the Beat's identity.
+func (w *workarounds) afterMeta(log *logp.Logger, info beat.Info, root *agentconfig.C) error {
+	for _, warning := range w.warnings {
 		log.Warn(warning)
 	}
-	d.warnings = nil
-	if !d.isRun {
+	w.warnings = nil
+	w.paths = info.Paths
+	if w.spare == "" {
 		return nil
 	}
-	d.paths = info.Paths
-	if d.spare != "" {
-		// That folder was for meta.json alone.
-		setDataFlag(d.data)
-		if err := root.SetString("path.data", -1, d.data); err != nil {
-			return err
-		}
-		d.end()
-	}
+	// That folder was for meta.json alone.
+	setDataFlag(w.data)
+	w.end()
+	return root.SetString("path.data", -1, w.data)
+}
 
-	// The settings are checked before anything else, or a fault in them would be reported as the lock's.
-	section, _ := root.Child(name, -1)
-	cfg, err := config.Load(section)
-	if err != nil {
-		return err
+// beforeLock comes after the settings are checked, or a fault in them would be reported as the lock's.
+func (w *workarounds) beforeLock(cfg config.Config, root *agentconfig.C) (err error) {
+	if !w.isRun {
+		return nil
 	}
 	// Without libbeat's lock, the spool's own and the ports still keep a second Beat out.
-	if cfg.Handover || isDiskFault(checkLockable(info.Paths.Data)) {
-		d.spare, err = spareFolder(checkLockable, info.Paths.Data, os.TempDir(), "/dev/shm")
+	if cfg.Handover || isDiskFault(checkLockable(w.paths.Data)) {
+		w.spare, err = spareFolder(checkLockable, w.paths.Data, os.TempDir(), "/dev/shm")
 		if err != nil {
 			return fmt.Errorf("cannot write to path.data, nor to a temporary folder: %w", err)
 		}
-		d.data = info.Paths.Data
-		info.Paths.Data = d.spare
+		w.data = w.paths.Data
+		w.paths.Data = w.spare
 	}
 	if !cfg.Handover {
 		return nil
 	}
-	return d.hideHTTP(root)
+	return w.hideHTTP(root)
 }
 
 // hideHTTP turns the endpoint off in libbeat's config, and keeps the section as it was.
-func (d *launchDetour) hideHTTP(root *agentconfig.C) error {
+func (w *workarounds) hideHTTP(root *agentconfig.C) error {
 	section, _ := root.Child("http", -1)
 	if !section.Enabled() {
 		return nil
@@ -89,7 +85,7 @@ func (d *launchDetour) hideHTTP(root *agentconfig.C) error {
 	if err != nil {
 		return err
 	}
-	d.http, err = copied.Child("http", -1)
+	w.http, err = copied.Child("http", -1)
 	if err != nil {
 		return err
 	}
@@ -97,13 +93,13 @@ func (d *launchDetour) hideHTTP(root *agentconfig.C) error {
 }
 
 // end gives libbeat the true path.data back.
-func (d *launchDetour) end() {
-	if d.spare == "" {
+func (w *workarounds) end() {
+	if w.spare == "" {
 		return
 	}
-	_ = os.RemoveAll(d.spare) // it holds only libbeat's own files
-	d.spare = ""
-	if d.paths != nil {
-		d.paths.Data = d.data
+	_ = os.RemoveAll(w.spare) // it holds only libbeat's own files
+	w.spare = ""
+	if w.paths != nil {
+		w.paths.Data = w.data
 	}
 }

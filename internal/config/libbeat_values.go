@@ -12,16 +12,6 @@ import (
 	"github.com/statsdbeat/statsdbeat/internal/yamlcheck"
 )
 
-// Review returns every warning about a config, each with its file and line where those are known.
-// root is the whole config that c was loaded from, and written is how that was written.
-func (c *Config) Review(root *agentconfig.C, written *yamlcheck.Outline) []string {
-	warnings := slices.Concat(written.Warnings, ignoredKeyWarnings(written))
-	for _, warning := range slices.Concat(c.Warnings, decimalModeWarnings(written), libbeatDurationWarnings(root), c.indexModeWarnings(root)) {
-		warnings = append(warnings, written.Locate(warning))
-	}
-	return slices.Compact(warnings)
-}
-
 // fileModeKeys are the settings that hold permission bits.
 var fileModeKeys = []string{
 	rootKey + ".socket_mode", "output.file.permissions", "logging.files.permissions", "logging.event_data.files.permissions",
@@ -34,9 +24,9 @@ var (
 )
 
 // decimalModeWarnings needs the spelling, since 444 and 0674 reach the config as the same number.
-func decimalModeWarnings(written *yamlcheck.Outline) (warnings []string) {
+func decimalModeWarnings(outline *yamlcheck.Outline) (warnings []string) {
 	for _, key := range fileModeKeys {
-		entry, _ := written.Find(key)
+		entry, _ := outline.Find(key)
 		digits := entry.Expanded()
 		mode, _ := strconv.ParseUint(digits, 10, 16)
 		if octalDigits.MatchString(digits) && !slices.Contains(usualModes, mode) {
