@@ -148,7 +148,7 @@ func (c *choices) config(t *testing.T, settings, output string) config.Config {
 	load := func(rules string) (config.Config, error) {
 		section, err := agentconfig.NewConfigFrom("{" + settings + "rules: [{match: " + witness + "}" + rules + "]}")
 		require.NoError(t, err)
-		cfg, err := config.Load(section)
+		cfg, err := config.ReadSection(section)
 		if err == nil && output != "" {
 			err = cfg.UseOutput(agentconfig.MustNewConfigFrom("output.otlp: {" + output + "}"))
 		}
