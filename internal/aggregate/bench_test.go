@@ -99,10 +99,10 @@ func BenchmarkNewLineInAFullTable(b *testing.B) {
 	reportTimePer(b, "line", benchSeries)
 }
 
-// A round closes a window in which each series had ten lines.
+// A round closes a window in which each series had a line. With more, sending them would take most of the run.
 func BenchmarkWindowEnd(b *testing.B) {
 	r := newRig(b, "{}")
-	datagrams := slices.Repeat(benchDatagrams(benchSeries), 10)
+	datagrams := benchDatagrams(benchSeries)
 	b.ReportAllocs()
 	for b.Loop() {
 		b.StopTimer()

@@ -13,7 +13,7 @@ import (
 //  2. Those of its keys that other senders use too are charged to those instead, so that they keep their labels.
 //  3. Of the rest, the least used are freed. Each series that has one is replaced by one with that tag as text.
 //
-// That goes through the whole table, so it frees many keys at a time, and their last owner may not take them back.
+// That goes through the whole table, so it frees many keys at a time, and keeps the freed places from the owner that lost them.
 // The methods in this file need table.mu.
 
 const (

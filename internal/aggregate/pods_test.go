@@ -85,7 +85,7 @@ func TestFirstRecordsWaitForThePodOverAWindowsEnd(t *testing.T) {
 	}
 }
 
-func TestStrangerWaitsOnlyOnce(t *testing.T) {
+func TestUnknownSenderWaitsOnlyOnce(t *testing.T) {
 	r := newRig(t, "{kubernetes.enabled: true, period: 1s, mode: raw}")
 	r.listPods()
 	r.sendFrom(1, "n:1|c")
@@ -113,7 +113,7 @@ func TestRestoredGaugesOfAPodThatIsGoneEnd(t *testing.T) {
 	require.Equal(t, int64(2), r.Stats().Series)
 }
 
-func TestNewPodDoesNotInheritAStrangersGauge(t *testing.T) {
+func TestNewPodDoesNotInheritAnEarlierSendersGauge(t *testing.T) {
 	r := newRig(t, withPods)
 	directory := r.listPods()
 	r.sendFrom(1, "busy:10|g")
