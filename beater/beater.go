@@ -22,6 +22,7 @@ import (
 	"github.com/statsdbeat/statsdbeat/internal/control"
 	"github.com/statsdbeat/statsdbeat/internal/launch"
 	"github.com/statsdbeat/statsdbeat/internal/memory"
+	"github.com/statsdbeat/statsdbeat/internal/output"
 )
 
 // statsdbeat is what lasts as long as the process.
@@ -59,14 +60,14 @@ func New(b *beat.Beat, section *agentconfig.C) (beat.Beater, error) {
 	if err := s.readConfig(section); err != nil {
 		return nil, err
 	}
-	if err := checkQueue(b, s.cfg); err != nil {
+	if err := output.CheckQueue(b, s.cfg); err != nil {
 		return nil, err
 	}
 	r, err := s.newRun()
 	if err != nil {
 		return nil, err
 	}
-	s.warn(append(outputHazards(b, s.cfg), memoryHazards(s.cfg)...))
+	s.warn(append(output.Warnings(b, s.cfg), memoryHazards(s.cfg)...))
 	s.registerMetrics()
 	if b.API != nil {
 		r.addRoutes(b.API.Router())

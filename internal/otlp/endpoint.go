@@ -13,6 +13,8 @@ import (
 	"strings"
 
 	"github.com/klauspost/compress/gzip"
+
+	"github.com/statsdbeat/statsdbeat/internal/apikey"
 )
 
 const (
@@ -50,11 +52,8 @@ func headerOf(options Options) http.Header {
 	header := http.Header{}
 	header.Set("User-Agent", options.UserAgent)
 	switch {
-	case strings.Contains(settings.APIKey, ":"):
-		header.Set("Authorization", "ApiKey "+base64.StdEncoding.EncodeToString([]byte(settings.APIKey)))
 	case settings.APIKey != "":
-		// Without the colon of id:key it is the encoded form, which is the one that Elastic Cloud shows.
-		header.Set("Authorization", "ApiKey "+strings.TrimSpace(settings.APIKey))
+		header.Set("Authorization", apikey.Header(settings.APIKey))
 	case settings.Username != "" || settings.Password != "":
 		header.Set("Authorization", "Basic "+base64.StdEncoding.EncodeToString([]byte(settings.Username+":"+settings.Password)))
 	}

@@ -4,7 +4,7 @@
 // So a series' points arrive in their order. The same batch always makes the same requests: Elasticsearch
 // knows a replay only if its points are grouped as they were.
 //
-// The package has no locks. A Sender is for one goroutine, and does not import libbeat.
+// The package has no locks of its own. A Sender is for one goroutine, and does not import libbeat.
 package otlp
 
 import (
@@ -16,6 +16,7 @@ import (
 
 	"github.com/statsdbeat/statsdbeat/internal/clock"
 	"github.com/statsdbeat/statsdbeat/internal/config"
+	"github.com/statsdbeat/statsdbeat/internal/throttle"
 )
 
 // Observer is told what becomes of the points. Only Yield may block.
@@ -66,13 +67,19 @@ type Sender struct {
 	outage   outage
 	// refusesWith500Until is the uptime until which a 500 is taken as a refusal at once: see narrow.go.
 	refusesWith500Until time.Duration
-	// nextRejectionLog is the uptime before which a partial success is only counted.
-	nextRejectionLog time.Duration
+	// failureLog is for requests that are tried again, and rejectionLog for partial successes.
+	failureLog, rejectionLog throttle.Throttle
 }
 
 // NewSender makes no request yet.
 func NewSender(options Options) *Sender {
-	return &Sender{Options: options, encoder: newEncoder(options.Resource), endpoint: newEndpoint(options)}
+	return &Sender{
+		Options:      options,
+		encoder:      newEncoder(options.Resource),
+		endpoint:     newEndpoint(options),
+		failureLog:   throttle.Throttle{Interval: logInterval, Clock: options.Clock},
+		rejectionLog: throttle.Throttle{Interval: logInterval, Clock: options.Clock},
+	}
 }
 
 // String is the endpoint, without what may be secret.

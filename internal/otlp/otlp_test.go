@@ -197,6 +197,8 @@ func TestHeaders(t *testing.T) {
 	for settings, want := range map[string]map[string]string{
 		`api_key: "id:key"`:                     {"Authorization": "ApiKey aWQ6a2V5", "Content-Encoding": "gzip", "User-Agent": "statsdbeat/9"},
 		`api_key: aWQ6a2V5`:                     {"Authorization": "ApiKey aWQ6a2V5"},
+		`api_key: "ApiKey aWQ6a2V5"`:            {"Authorization": "ApiKey aWQ6a2V5"},
+		`api_key: opaque_key`:                   {"Authorization": "ApiKey opaque_key"},
 		`username: u, password: p`:              {"Authorization": "Basic dTpw"},
 		`headers: {Authorization: Bearer t}`:    {"Authorization": "Bearer t"},
 		`headers: {x.y: 1, Content-Type: json}`: {"X.y": "1", "Content-Type": protobufType},

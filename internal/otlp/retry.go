@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/statsdbeat/statsdbeat/internal/backoff"
 	"github.com/statsdbeat/statsdbeat/internal/clock"
 )
 
@@ -20,11 +21,10 @@ const (
 // outage is a run of requests that failed.
 type outage struct {
 	failures int
-	// wait is the longest that the last pause could be.
-	wait time.Duration
-	// loggedStatus is that of the last failure in the log, and nextLog the uptime at which it may be there again.
-	loggedStatus int
-	nextLog      time.Duration
+	// backoff gives the longest that each pause can be.
+	backoff backoff.Backoff
+	// status is that of the last failure.
+	status int
 }
 
 // exchange sends points until the reply is one that says something about them. It fails only when ctx ends.
@@ -56,18 +56,20 @@ func (s *Sender) pause(ctx context.Context, points int, failed reply) error {
 	if failed.status == http.StatusTooManyRequests {
 		s.Observer.Throttled(points)
 	}
-	backoff := s.Settings.Backoff
 	o := &s.outage
+	if o.failures == 0 {
+		o.backoff = backoff.Backoff{First: s.Settings.Backoff.Init, Max: s.Settings.Backoff.Max}
+	}
+	if o.failures == 0 || failed.status != o.status {
+		s.failureLog.Reset()
+	}
 	o.failures++
-	o.wait = max(min(2*o.wait, backoff.Max), backoff.Init)
+	o.status = failed.status
 	// Chance keeps a fleet from coming back all at once.
-	wait := o.wait - rand.N(o.wait/2+1) //nolint:gosec // not a secret
+	wait := o.backoff.Next()
+	wait -= rand.N(wait/2 + 1) //nolint:gosec // not a secret
 	wait = max(wait, min(failed.retryAfter, longestRetryAfter))
-
-	now := s.Clock.Uptime()
-	if o.failures == 1 || failed.status != o.loggedStatus || now >= o.nextLog {
-		o.loggedStatus = failed.status
-		o.nextLog = now + logInterval
+	if s.failureLog.Allow() {
 		s.Log.Error(fmt.Sprintf("Cannot send %d points to %s, and trying again in %v: %s", points, s, wait.Round(time.Millisecond), failed.cause))
 	}
 	clock.Sleep(ctx, s.Clock, wait)
@@ -89,10 +91,9 @@ func (s *Sender) countTaken(points int, partial partialSuccess) {
 	s.Observer.Rejected(rejected)
 
 	isWarning := partial.rejected == 0 && partial.message != ""
-	if rejected == 0 && !isWarning || s.Clock.Uptime() < s.nextRejectionLog {
+	if rejected == 0 && !isWarning || !s.rejectionLog.Allow() {
 		return
 	}
-	s.nextRejectionLog = s.Clock.Uptime() + logInterval
 	if isWarning {
 		s.Log.Info(fmt.Sprintf("%s stored the points, and says: %s", s, quote(partial.message)))
 		return

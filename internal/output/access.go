@@ -7,10 +7,12 @@ import (
 	"sync"
 	"time"
 
-	"github.com/elastic/beats/v7/libbeat/outputs"
 	"github.com/elastic/elastic-agent-libs/logp"
 
+	"github.com/statsdbeat/statsdbeat/internal/backoff"
 	"github.com/statsdbeat/statsdbeat/internal/clock"
+	"github.com/statsdbeat/statsdbeat/internal/output/driver"
+	"github.com/statsdbeat/statsdbeat/internal/throttle"
 )
 
 const (
@@ -38,6 +40,17 @@ const (
 	Refused
 )
 
+func verdictOn(err error) Verdict {
+	switch {
+	case err == nil:
+		return Accepted
+	case driver.IsRefusal(err):
+		return Refused
+	default:
+		return Away
+	}
+}
+
 // Access connects to the output before there is a document, logs what is wrong, and knows whether the Beat is refused.
 // Its connections are its own, and store nothing. The clients that deliver tell it of their failures too.
 type Access struct {
@@ -59,17 +72,6 @@ type Access struct {
 	// failedAt has the hosts whose latest attempt or check failed, since the last stored document.
 	failedAt map[string]step
 }
-
-// allHosts stands for the host of a client that serves the whole output.
-const allHosts = ""
-
-// step is where an attempt failed.
-type step uint8
-
-const (
-	connecting step = iota + 1
-	sending
-)
 
 func newAccess(log *logp.Logger, hasDelivered bool) *Access {
 	return &Access{log: log, hasDelivered: hasDelivered, stop: func() {}, settled: make(chan struct{}), failedAt: map[string]step{}}
@@ -96,39 +98,35 @@ func (a *Access) Stop() { a.stop() }
 func (a *Access) settle() { a.settling.Do(func() { close(a.settled) }) }
 
 func (a *Access) watch(ctx context.Context, host *hostCheck) {
-	slow := time.AfterFunc(shortCheck, func() { a.log.Warn(host.slowWarning()) })
-	logged := unchecked
-	var loggedAt time.Time
-	for pause := firstCheckPause; ; pause = min(2*pause, lastCheckPause) {
-		err := host.run(ctx)
-		slow.Stop()
-		if ctx.Err() != nil {
-			return
-		}
+	pause := backoff.Backoff{First: firstCheckPause, Max: lastCheckPause}
+	repeats := throttle.Throttle{Interval: checkLogInterval}
+	last := unchecked
+	err := host.runAndWarn(ctx, func(message string) { a.log.Warn(message) })
+	for ctx.Err() == nil {
 		verdict := verdictOn(err)
-		if verdict != logged || time.Since(loggedAt) >= checkLogInterval {
+		if verdict != last {
+			repeats.Reset()
+		}
+		last = verdict
+		if repeats.Allow() {
 			a.logCheck(host, verdict, err)
-			logged = verdict
-			loggedAt = time.Now()
 		}
 		a.noteCheck(host, verdict, err)
-		if !a.isAccepted() {
-			clock.Sleep(ctx, clock.System{}, pause)
-		}
-		if a.isAccepted() {
+		if a.isAccepted() || !pause.Wait(ctx, clock.System{}) || a.isAccepted() {
 			return
 		}
+		err = host.run(ctx)
 	}
 }
 
 func (a *Access) logCheck(host *hostCheck, verdict Verdict, err error) {
 	switch verdict {
 	case Accepted:
-		a.log.Infof("Connected to %s", host.name)
+		a.log.Infof("Connected to %s", host.Name)
 	case Refused:
-		a.log.Errorf("Cannot use %s: %v", host.name, err)
+		a.log.Errorf("Cannot use %s: %v", host.Name, err)
 	default:
-		a.log.Warnf("Cannot reach %s, and trying again: %v", host.name, err)
+		a.log.Warnf("Cannot reach %s, and trying again: %v", host.Name, err)
 	}
 }
 
@@ -136,10 +134,10 @@ func (a *Access) noteCheck(host *hostCheck, verdict Verdict, err error) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	host.verdict = verdict
-	a.noteReach(host.host, err)
+	a.noteReach(host.Host, err)
 	// An outage leaves a refusal standing: the key is as wrong as it was.
 	if verdict == Refused {
-		host.refusal = fmt.Errorf("cannot use %s: %w", host.name, err)
+		host.refusal = fmt.Errorf("cannot use %s: %w", host.Name, err)
 	}
 	if verdict == Accepted || !a.hasHost(unchecked) {
 		a.settle()
@@ -154,71 +152,6 @@ func (a *Access) isAccepted() bool {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	return a.hasHost(Accepted) || !a.storedAt.IsZero()
-}
-
-// noteConnect takes the result of a connect by a client that delivers, and returns it.
-func (a *Access) noteConnect(host string, err error) error {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	a.noteReach(host, err)
-	if err != nil {
-		a.keepFailure(err)
-	}
-	return err
-}
-
-// noteFailure takes the error of a send that stored nothing, or nil, and returns it. The Access may be nil.
-func (a *Access) noteFailure(host string, err error) error {
-	if a == nil || err == nil {
-		return err
-	}
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	a.failedAt[host] = sending
-	a.keepFailure(err)
-	return err
-}
-
-// noteReach needs mu. A connection does not make up for a failed send: a server that answers each with 429 still takes connections.
-func (a *Access) noteReach(host string, err error) {
-	switch {
-	case err != nil:
-		a.failedAt[host] = connecting
-	case a.failedAt[host] == connecting:
-		delete(a.failedAt, host)
-	}
-}
-
-// keepFailure needs mu.
-func (a *Access) keepFailure(err error) {
-	a.failure = err
-	if verdictOn(err) == Refused {
-		a.refusal = err
-	}
-}
-
-func (a *Access) noteStored(documents int) {
-	if documents == 0 {
-		return
-	}
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	a.hasDelivered = true
-	a.storedAt = time.Now()
-	a.failure = nil
-	a.refusal = nil
-	clear(a.failedAt)
-	a.settle()
-}
-
-// IsDown reports that the output is known to be down, or to refuse this Beat: the latest attempt or check on each host
-// failed, and nothing was stored since. An output that is slow or untried is not down. It never waits.
-func (a *Access) IsDown() bool {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	hasFailed := func(host string) bool { return a.failedAt[host] != 0 }
-	mayWork := func(check *hostCheck) bool { return !hasFailed(check.host) }
-	return hasFailed(allHosts) || len(a.hosts) > 0 && !slices.ContainsFunc(a.hosts, mayWork)
 }
 
 // HasDelivered reports that the output has stored a document of this process.
@@ -291,7 +224,7 @@ func (a *Access) checkAll(ctx context.Context) Verdict {
 			err := host.run(ctx)
 			if ctx.Err() == nil {
 				a.mu.Lock()
-				a.noteReach(host.host, err)
+				a.noteReach(host.Host, err)
 				a.mu.Unlock()
 			}
 			results <- err
@@ -314,20 +247,4 @@ func (a *Access) checkAll(ctx context.Context) Verdict {
 		worst = max(worst, verdict)
 	}
 	return worst
-}
-
-// accessObserver tells the [Access] of each document that the output has.
-type accessObserver struct {
-	outputs.Observer
-	access *Access
-}
-
-func (o accessObserver) AckedEvents(count int) {
-	o.access.noteStored(count)
-	o.Observer.AckedEvents(count)
-}
-
-func (o accessObserver) DuplicateEvents(count int) {
-	o.access.noteStored(count)
-	o.Observer.DuplicateEvents(count)
 }

@@ -3,28 +3,20 @@ package output
 import (
 	"context"
 	"fmt"
-	"slices"
+	"time"
 
-	"github.com/elastic/beats/v7/libbeat/outputs"
 	"github.com/elastic/elastic-agent-libs/logp"
-	"github.com/elastic/elastic-agent-libs/monitoring"
+
+	"github.com/statsdbeat/statsdbeat/internal/output/driver"
 )
 
 // hangUpTries is how often a check connects to a server that hangs up. Under TLS 1.3,
 // the reset of a server that refuses a client's certificate can overtake the alert that says so.
 const hangUpTries = 4
 
-// hostCheck connects to one host, and stores nothing there.
+// hostCheck runs a driver's check of one host.
 type hostCheck struct {
-	// host is as the config has it, or allHosts.
-	host string
-	// name has no secret.
-	name    string
-	connect func(context.Context) error
-	// outageAdvice is for a host that does not answer. It may be empty.
-	outageAdvice string
-	// version is the server's, after a check that passed. It may be nil.
-	version func() string
+	*driver.Check
 	// turn is held during a check, since a connection is for one goroutine.
 	turn chan struct{}
 
@@ -33,8 +25,18 @@ type hostCheck struct {
 	refusal error
 }
 
-func newHostCheck(name string, connect func(context.Context) error) *hostCheck {
-	return &hostCheck{name: name, connect: connect, turn: make(chan struct{}, 1)}
+// hostChecks takes a setup that is detached. It is empty for an output that has no server.
+func hostChecks(s driver.Setup) (hosts []*hostCheck, err error) {
+	newChecks := drivers[s.Name].checks
+	if newChecks == nil {
+		return nil, nil
+	}
+	s.Info.Logger = logp.NewNopLogger()
+	checks, err := newChecks(s)
+	for _, check := range checks {
+		hosts = append(hosts, &hostCheck{Check: check, turn: make(chan struct{}, 1)})
+	}
+	return hosts, err
 }
 
 func (h *hostCheck) run(ctx context.Context) error {
@@ -45,57 +47,28 @@ func (h *hostCheck) run(ctx context.Context) error {
 		return ctx.Err()
 	}
 	for try := 1; ; try++ {
-		err := h.connect(ctx)
+		err := h.Connect(ctx)
 		if try == hangUpTries || !isHangUp(err) {
 			return err
 		}
 	}
 }
 
-func (h *hostCheck) slowWarning() string {
-	return withAdvice(fmt.Errorf("%s has not answered in %v", h.name, shortCheck), h.outageAdvice).Error()
-}
-
-// hostChecks is empty for an output that has no server.
-func (s setup) hostChecks() ([]*hostCheck, error) {
-	// A check leaves the output's log, counters and state alone.
-	s.info.Logger = logp.NewNopLogger()
-	s.observer = outputs.NewNilObserver()
-	s.state = monitoring.NewRegistry()
-	s.Watcher = noWatcher{}
-	s.access = nil
-	// The checks outlast the pipeline, and must not keep it in memory.
-	s.Processors = nil
-	switch s.name {
-	case "elasticsearch":
-		return s.forEachHost(s.elasticsearchCheck)
-	case "logstash":
-		return s.forEachHost(s.logstashCheck)
-	case "kafka":
-		return s.forEachHost(s.kafkaCheck)
-	case "redis":
-		return s.forEachHost(s.redisCheck)
-	case "otlp":
-		return s.otlpChecks()
-	default:
-		return nil, nil
+// runAndWarn is run, with a warning on the caller's goroutine while the host is slow to answer.
+func (h *hostCheck) runAndWarn(ctx context.Context, warn func(message string)) error {
+	result := make(chan error, 1)
+	go func() { result <- h.run(ctx) }()
+	select {
+	case err := <-result:
+		return err
+	case <-time.After(shortCheck):
+		warn(driver.WithAdvice(fmt.Errorf("%s has not answered in %v", h.Name, shortCheck), h.OutageAdvice).Error())
+		return <-result
 	}
 }
 
-func (s setup) forEachHost(newCheck func(host string) (*hostCheck, error)) ([]*hostCheck, error) {
-	hosts, err := outputs.ReadHostList(s.config)
-	if err != nil {
-		return nil, err
-	}
-	var checks []*hostCheck
-	// The list has each host once for each worker.
-	for _, host := range slices.Compact(hosts) {
-		check, err := newCheck(host)
-		if err != nil {
-			return nil, err
-		}
-		check.host = host
-		checks = append(checks, check)
-	}
-	return checks, nil
+// isHangUp reports a connection that the server took, and closed without a word.
+func isHangUp(err error) bool {
+	return verdictOn(err) == Away &&
+		driver.Mentions(err, "connection reset", "broken pipe", "EOF", "use of closed network connection", "server closed idle connection")
 }

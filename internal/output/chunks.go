@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"slices"
 	"sync"
+
+	"github.com/statsdbeat/statsdbeat/internal/output/driver"
 )
 
 const (
@@ -30,22 +32,22 @@ type chunks struct {
 
 // chunk never grows, so that what points into it stays valid.
 type chunk struct {
-	documents []encoded
+	documents []driver.Encoded
 	texts     []byte
 	// size counts each large text as largeText, so that the chunk being filled holds on to few of them.
 	size int
 }
 
 // keep copies a document.
-func (c *chunks) keep(doc encoded) *encoded {
-	size := min(len(doc.line), largeText) + len(doc.id)
+func (c *chunks) keep(doc driver.Encoded) *driver.Encoded {
+	size := min(len(doc.Line), largeText) + len(doc.ID)
 	if c.filling == nil || len(c.filling.documents) == chunkDocuments || c.filling.size+size > chunkBytes {
 		c.startChunk()
 	}
 	to := c.filling
 	to.size += size
-	doc.id = to.copyText(doc.id)
-	doc.line = to.copyText(doc.line)
+	doc.ID = to.copyText(doc.ID)
+	doc.Line = to.copyText(doc.Line)
 	to.documents = append(to.documents, doc)
 	return &to.documents[len(to.documents)-1]
 }
@@ -67,7 +69,7 @@ func (c *chunks) startChunk() {
 	}
 	next, found := c.spare.Get().(*chunk)
 	if !found {
-		next = &chunk{documents: make([]encoded, 0, chunkDocuments), texts: make([]byte, 0, chunkBytes)}
+		next = &chunk{documents: make([]driver.Encoded, 0, chunkDocuments), texts: make([]byte, 0, chunkBytes)}
 	}
 	c.filling = next
 }

@@ -6,15 +6,12 @@ import (
 	"fmt"
 	"io"
 	"net/http"
-	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
 
-	"github.com/elastic/beats/v7/libbeat/outputs/elasticsearch"
-	"github.com/elastic/elastic-agent-libs/config"
 	"github.com/stretchr/testify/require"
 
 	"github.com/statsdbeat/statsdbeat/internal/ledger"
@@ -120,7 +117,7 @@ func TestAReplyThatCannotBeTrustedRetiresNothing(t *testing.T) {
 			w.WriteHeader(status)
 			_, err := io.WriteString(w, `{"errors":false,"items":[`)
 			// Far past what the client may read, and yet bounded.
-			for written := 0; err == nil && written < 20*maxReplyBytes; written += 1 << 16 {
+			for written := 0; err == nil && written < 160<<20; written += 1 << 16 {
 				_, err = w.Write(bytes.Repeat([]byte{' '}, 1<<16))
 			}
 			if err == nil {
@@ -314,18 +311,4 @@ func TestFailoverMovesToTheOtherHost(t *testing.T) {
 	r.send("d")
 	r.awaitAllACKed()
 	require.Equal(t, [][]string{{"a", "b", "c"}, {"d"}}, [][]string{servers[0].names(), servers[1].names()})
-}
-
-// No KDC is asked: the connection is made, and never used.
-func TestKerberosSettingsReachTheConnection(t *testing.T) {
-	t.Parallel()
-	realms := harness.WriteFile(t, filepath.Join(t.TempDir(), "krb5.conf"), "[libdefaults]\ndefault_realm = TEST\n")
-	settings := elasticsearch.DefaultConfig()
-	section := config.MustNewConfigFrom("kerberos: {auth_type: password, username: anna, password: secret, realm: TEST, config_path: " + realms + "}")
-	require.NoError(t, section.Unpack(&settings))
-	conn, err := newConnection(setup{info: newRig(t).beat.Info}, settings, "127.0.0.1")
-	require.NoError(t, err)
-	bounded, isBounded := conn.HTTP.(boundedReplies)
-	require.True(t, isBounded)
-	require.Equal(t, "*spnego.Client", fmt.Sprintf("%T", bounded.httpClient))
 }

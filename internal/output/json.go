@@ -4,52 +4,27 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"slices"
-	"strings"
 
 	"github.com/elastic/beats/v7/libbeat/beat"
 	"github.com/elastic/beats/v7/libbeat/common/acker"
 	"github.com/elastic/beats/v7/libbeat/processors"
+	"github.com/elastic/beats/v7/libbeat/publisher/processing"
 	"github.com/elastic/elastic-agent-libs/mapstr"
 
 	"github.com/statsdbeat/statsdbeat/internal/document"
 	"github.com/statsdbeat/statsdbeat/internal/ledger"
+	"github.com/statsdbeat/statsdbeat/internal/output/driver"
 	"github.com/statsdbeat/statsdbeat/internal/record"
 )
 
 const timestampLayout = "2006-01-02T15:04:05.000Z"
-
-// needsNoMaps reports that no setting looks into a document or changes how it is encoded.
-func (s setup) needsNoMaps() bool {
-	if IsOff() || s.info.Logger.IsDebug() {
-		return false
-	}
-	if slices.ContainsFunc([]string{"processors", "fields", "tags", "timeseries"}, s.Root.HasField) {
-		return false
-	}
-	switch s.name {
-	case "file", "console":
-		return !slices.ContainsFunc([]string{"codec", "pretty"}, s.config.HasField)
-	case "elasticsearch":
-		hasRules := slices.ContainsFunc([]string{"indices", "pipelines", "escape_html"}, s.config.HasField)
-		return !hasRules && !s.namesFields("index") && !s.namesFields("pipeline")
-	default:
-		return false
-	}
-}
-
-// namesFields reports whether one of the output's settings is a format string.
-func (s setup) namesFields(key string) bool {
-	value, _ := s.config.String(key, -1)
-	return strings.Contains(value, "%{")
-}
 
 // jsonMaker writes each record straight to JSON, at a fraction of the cost of maps. Its events pass no processor.
 type jsonMaker struct {
 	documents document.Builder
 	chunks    chunks
 	version   string
-	// metadata is the start of "@metadata", up to the _id's value. It is empty for Elasticsearch, which takes none.
+	// metadata is the start of "@metadata", up to the _id's value. It is empty for an output that takes none.
 	metadata string
 	// ending has the fields that libbeat adds to every event, and closes the object and the line.
 	ending []byte
@@ -63,26 +38,26 @@ type jsonMaker struct {
 	line, id []byte
 }
 
-func newJSONMaker(s setup) (*jsonMaker, error) {
-	common, err := s.commonFields()
+func newJSONMaker(info beat.Info, support processing.Supporter, form driver.Form) (*jsonMaker, error) {
+	common, err := commonFields(support)
 	if err != nil {
 		return nil, fmt.Errorf("cannot get the fields that libbeat adds: %w", err)
 	}
-	m := &jsonMaker{version: s.info.Version, streams: map[int64]string{}}
+	m := &jsonMaker{version: info.Version, streams: map[int64]string{}}
 	members := common[1 : len(common)-1]
 	if len(members) > 0 {
 		m.ending = append([]byte{','}, members...)
 	}
 	m.ending = append(m.ending, "}\n"...)
-	if s.name != "elasticsearch" {
-		m.metadata = fmt.Sprintf(`"@metadata":{"beat":%q,"type":"_doc","version":%q,"_id":`, s.info.Beat, s.info.Version)
+	if form == driver.JSONWithMetadata {
+		m.metadata = fmt.Sprintf(`"@metadata":{"beat":%q,"type":"_doc","version":%q,"_id":`, info.Beat, info.Version)
 	}
 	return m, nil
 }
 
 // commonFields is the JSON object that libbeat's processing makes of an empty event.
-func (s setup) commonFields() ([]byte, error) {
-	processor, err := s.Processors.Create(beat.ProcessingConfig{EventNormalization: new(false)}, false)
+func commonFields(support processing.Supporter) ([]byte, error) {
+	processor, err := support.Create(beat.ProcessingConfig{EventNormalization: new(false)}, false)
 	if err != nil {
 		return nil, err
 	}
@@ -120,7 +95,7 @@ func (m *jsonMaker) event(rec *record.Record, batchID string, ticket ledger.Tick
 	m.line = m.documents.AppendJSON(m.line, rec, batchID)
 	m.line = append(m.line, m.ending...)
 
-	kept := m.chunks.keep(encoded{ticket: ticket, line: m.line, id: m.id, stream: stream})
+	kept := m.chunks.keep(driver.Encoded{Ticket: ticket, Line: m.line, ID: m.id, Stream: stream})
 	return beat.Event{Timestamp: document.Time(rec), Private: kept}
 }
 

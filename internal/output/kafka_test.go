@@ -16,7 +16,7 @@ import (
 	"github.com/statsdbeat/statsdbeat/tests/harness"
 )
 
-// These tests pin what kafka_internals.go knows of libbeat's client. They run neither in parallel nor
+// These tests pin what kafka/internals.go knows of libbeat's client. They run neither in parallel nor
 // under the race detector: libbeat sets sarama's global logger for each output that it makes, and the mock broker reads it.
 
 // mockKafka leads the topics "good" and "bad". Each document's topic is its name.

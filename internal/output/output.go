@@ -4,61 +4,40 @@
 // [Replace] therefore swaps libbeat's pipeline for one whose outputs tell these apart. What was never
 // sent is tried again, and what was refused is told to the [Watcher] before its ACK.
 //
-// Elasticsearch, Logstash, OTLP, the file and the console have clients of our own. Kafka and Redis keep
-// libbeat's, behind a wrapper. The package uses only libbeat's exported API, and what it must know of the
-// Kafka client beyond that is in kafka_internals.go.
+// All that is special about an output is in its row of [drivers], and in the package that the row names.
+// All of them use only libbeat's exported API.
 //
 // [Access] checks the output's hosts from the start, and tells an outage from credentials that are refused.
 //
 // One goroutine publishes, and each connection has another. Locks are taken in this order:
 //
-//  1. a client's own: kafka.inUse, logstashClient.mu or serverChecks.oneAtATime;
+//  1. a client's own;
 //  2. memoryQueue.mu, which is held while an ACK is passed on;
-//  3. chunks.mu, batchMaker.mu, or any that the watcher takes.
-//
-// Only Access.mu is taken under kafkaBatch.mu, and none under Access.mu.
+//  3. chunks.mu, batchMaker.mu, Access.mu, or any that the watcher takes.
 package output
 
 import (
-	"fmt"
 	"sync/atomic"
 
 	"github.com/elastic/beats/v7/libbeat/beat"
-	"github.com/elastic/beats/v7/libbeat/esleg/eslegclient"
 	"github.com/elastic/beats/v7/libbeat/outputs"
-	_ "github.com/elastic/beats/v7/libbeat/publisher/includes" // registers libbeat's outputs and codecs
 	"github.com/elastic/beats/v7/libbeat/publisher/processing"
 	"github.com/elastic/elastic-agent-libs/config"
 	"github.com/elastic/elastic-agent-libs/monitoring"
 
 	"github.com/statsdbeat/statsdbeat/internal/ledger"
+	"github.com/statsdbeat/statsdbeat/internal/output/driver"
 )
 
-// DocumentsPerTurn take at most about half a millisecond to seal, publish or encode. The socket readers then get a turn.
-const DocumentsPerTurn = 32
+// DocumentsPerTurn is how many documents may be sealed, published or encoded before the socket readers get a turn.
+const DocumentsPerTurn = driver.DocumentsPerTurn
 
-// Watcher is told what became of the documents. Only Yield may block.
-type Watcher interface {
-	// Ack counts the next documents that the output is done with, in the order of publishing.
-	Ack(documents int)
-	// Refuse names a document that the output will not take. It comes before the document's Ack.
-	Refuse(ticket ledger.Ticket, reason string)
-	// Gone says that the output will never take another document.
-	Gone(cause error)
-	// Yield lets the socket readers go first. It is called between the parts of long work.
-	Yield()
-}
-
-// Streams is the index management of the Elasticsearch output.
-type Streams interface {
-	outputs.IndexManager
-	// Prepare readies a new connection for documents, or says why they must wait.
-	Prepare(conn *eslegclient.Connection) error
-	// PrepareIndex is called before each request, for each of its indices. A refusal has that index's documents set aside.
-	PrepareIndex(conn *eslegclient.Connection, index string) (refusal string, err error)
-	// RequiresDataStream reports whether the server must refuse a document rather than create a plain index of this name.
-	RequiresDataStream(index string) bool
-}
+type (
+	// Watcher is told what became of the documents.
+	Watcher = driver.Watcher
+	// Streams is the index management of the Elasticsearch output.
+	Streams = driver.Streams
+)
 
 // Options are what a pipeline is made from, beside the Beat.
 type Options struct {
@@ -73,79 +52,34 @@ type Options struct {
 	HasDelivered bool
 }
 
-// setup is all that an output is made from.
-type setup struct {
-	Options
-	// name and config are the output's type and its section of the config.
-	name     string
-	config   *config.C
-	info     beat.Info
-	observer outputs.Observer
-	// state is the registry behind the /state route.
-	state *monitoring.Registry
-	// rejected counts the points that an OTLP server dropped without naming them.
-	rejected *atomic.Int64
-	// access is nil for a client that does not deliver.
-	access *Access
-	// isForSetup is set for a check whose credentials need not be a writer's.
-	isForSetup bool
+// newSetup has nobody to report to. [Replace] adds those for the clients that deliver.
+func newSetup(b *beat.Beat, options Options) (driver.Setup, error) {
+	s := detachedSetup(b.Config.Output.Name(), b.Config.Output.Config(), b.Info)
+	s.Root = options.Root
+	s.Streams = options.Streams
+	if s.Streams != nil {
+		return s, nil
+	}
+	var err error
+	s.Streams, err = newDefaultStreams(b, s.Root)
+	return s, err
 }
 
-// newOutput makes the output that the config names.
-func (s setup) newOutput() (outputs.Group, error) {
-	switch s.name {
-	case "elasticsearch":
-		return newElasticsearch(s)
-	case "logstash":
-		return newLogstash(s)
-	case "kafka":
-		return newKafka(s)
-	case "redis":
-		return newRedis(s)
-	case "console":
-		return newConsole(s)
-	case "file":
-		return newFile(s)
-	case "otlp":
-		return newOTLP(s)
-	default:
-		return s.libbeatOutput()
+// detachedSetup is for clients that deliver nothing. They leave the Beat's counters and state alone, and keep no pipeline in memory.
+func detachedSetup(name string, section *config.C, info beat.Info) driver.Setup {
+	return driver.Setup{
+		Name: name, Config: section, Info: info,
+		Watcher: nobody{}, Health: nobody{}, Observer: outputs.NewNilObserver(), State: monitoring.NewRegistry(), Rejected: new(atomic.Int64),
 	}
 }
 
-// libbeatOutput makes libbeat's own output.
-func (s setup) libbeatOutput() (outputs.Group, error) {
-	return outputs.Load(s.Streams, s.info, s.observer, s.name, s.config)
-}
+// nobody is a [Watcher] and a [driver.Health] that ignores all.
+type nobody struct{}
 
-// wrappedOutput makes libbeat's own output, and wraps each of its connections.
-func (s setup) wrappedOutput(wrap func(outputs.NetworkClient) (outputs.Client, error)) (outputs.Group, error) {
-	group, err := s.libbeatOutput()
-	if err != nil {
-		return outputs.Group{}, err
-	}
-	for i, client := range group.Clients {
-		connection, isConnection := client.(outputs.NetworkClient)
-		if !isConnection {
-			return outputs.Group{}, fmt.Errorf("libbeat's %s client makes no connection", s.name)
-		}
-		group.Clients[i], err = wrap(connection)
-		if err != nil {
-			return outputs.Group{}, err
-		}
-	}
-	return group, nil
-}
-
-// refuse tells the watcher of an event that the output will not take.
-func (s setup) refuse(event *beat.Event, reason string) {
-	switch private := event.Private.(type) {
-	case ledger.Ticket:
-		s.Watcher.Refuse(private, reason)
-	case *encoded:
-		s.Watcher.Refuse(private.ticket, reason)
-	default:
-		// libbeat's disk queue keeps no ticket, and has ACKed the event already.
-		s.info.Logger.Named("output").Errorf("Dropped a document that the output refused, and that the spool no longer has: %q", reason)
-	}
-}
+func (nobody) Ack(int)                             {}
+func (nobody) Refuse(ledger.Ticket, string)        {}
+func (nobody) Gone(error)                          {}
+func (nobody) Yield()                              {}
+func (nobody) Connected(_ string, err error) error { return err }
+func (nobody) Failed(string, error)                {}
+func (nobody) Stored()                             {}

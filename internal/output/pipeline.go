@@ -5,6 +5,7 @@ import (
 	"errors"
 	"flag"
 	"fmt"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -13,10 +14,13 @@ import (
 	"github.com/elastic/beats/v7/libbeat/outputs"
 	"github.com/elastic/beats/v7/libbeat/publisher"
 	"github.com/elastic/beats/v7/libbeat/publisher/pipeline"
+	"github.com/elastic/beats/v7/libbeat/publisher/processing"
 	"github.com/elastic/beats/v7/libbeat/publisher/queue"
 	"github.com/elastic/beats/v7/libbeat/publisher/queue/memqueue"
 	"github.com/elastic/elastic-agent-libs/config"
 	"github.com/elastic/elastic-agent-libs/logp"
+
+	"github.com/statsdbeat/statsdbeat/internal/output/driver"
 )
 
 // Pipeline is a libbeat pipeline with our outputs, and the one client that publishes to it.
@@ -26,7 +30,7 @@ type Pipeline struct {
 	// queue is nil unless it is in memory.
 	queue     queue.Queue[publisher.Event]
 	publisher *beatPublisher
-	// For output.otlp, batches takes the place of events.
+	// For an output of points, batches takes the place of events.
 	events   eventMaker
 	batches  *batchMaker
 	watcher  Watcher
@@ -51,78 +55,83 @@ func Replace(b *beat.Beat, options Options) (*Pipeline, error) {
 	if err != nil {
 		return nil, err
 	}
-	if s.Processors == nil {
-		s.Processors = borrowedProcessors{pipeline: current.original, refuse: s.refuse}
-	}
-	queue, err := s.queueConfig()
-	if err != nil {
-		return nil, err
-	}
-	p := &Pipeline{watcher: s.Watcher, rejected: s.rejected, access: s.access, publisher: current}
-	p.libbeat, err = p.load(s, b, queue)
-	if err != nil {
-		return nil, fmt.Errorf("cannot make the publishing pipeline: %w", err)
-	}
-	current.replacement.Store(p.libbeat)
+	p := &Pipeline{watcher: options.Watcher, rejected: s.Rejected, access: newAccess(b.Info.Logger.Named("output"), options.HasDelivered), publisher: current}
 	if !IsOff() {
-		p.access.hosts, err = s.hostChecks()
+		p.access.hosts, err = hostChecks(s)
 		if err != nil {
 			return nil, err
 		}
 	}
-
-	clientConfig, err := p.chooseMaker(s, queue)
-	if err != nil {
-		return nil, err
+	s.Watcher = options.Watcher
+	s.Health = health{p.access}
+	s.State = b.Monitoring.StateRegistry()
+	if options.Processors == nil {
+		options.Processors = borrowedProcessors{pipeline: current.original, refuse: s.Refuse}
 	}
-	p.client, err = p.libbeat.ConnectWith(clientConfig)
-	if err != nil {
-		return nil, fmt.Errorf("cannot connect to the publishing pipeline: %w", err)
+	if err := p.connect(b, s, options.Processors); err != nil {
+		return nil, err
 	}
 	return p, nil
 }
 
-// chooseMaker settles the form of the events, and returns the config of the client that publishes them.
-func (p *Pipeline) chooseMaker(s setup, queue config.Namespace) (beat.ClientConfig, error) {
-	switch {
-	case s.name == "otlp":
+// connect makes libbeat's pipeline, and the client that publishes to it.
+func (p *Pipeline) connect(b *beat.Beat, s driver.Setup, processors processing.Supporter) error {
+	section, err := queueConfig(s)
+	if err != nil {
+		return err
+	}
+	p.libbeat, err = p.load(b, s, section, processors)
+	if err != nil {
+		return fmt.Errorf("cannot make the publishing pipeline: %w", err)
+	}
+	p.publisher.replacement.Store(p.libbeat)
+	clientConfig, err := p.chooseMaker(s, formOf(s, section), processors)
+	if err != nil {
+		return err
+	}
+	p.client, err = p.libbeat.ConnectWith(clientConfig)
+	if err != nil {
+		return fmt.Errorf("cannot connect to the publishing pipeline: %w", err)
+	}
+	return nil
+}
+
+// formOf is the form that the output asks for, unless something before the output looks into the documents.
+func formOf(s driver.Setup, queue config.Namespace) driver.Form {
+	form := driver.Maps
+	if wanted := drivers[s.Name].form; wanted != nil {
+		form = wanted(s.Config)
+	}
+	isProcessed := slices.ContainsFunc([]string{"processors", "fields", "tags", "timeseries"}, s.Root.HasField)
+	if form != driver.Points && (isProcessed || !isInMemory(queue) || IsOff() || s.Info.Logger.IsDebug()) {
+		return driver.Maps
+	}
+	return form
+}
+
+// chooseMaker returns the config of the client that publishes events of this form.
+func (p *Pipeline) chooseMaker(s driver.Setup, form driver.Form, processors processing.Supporter) (beat.ClientConfig, error) {
+	switch form {
+	case driver.Points:
 		p.batches = &batchMaker{}
-		return p.batches.clientConfig(s.Watcher), checkQueueForOTLP(queue)
-	case isInMemory(queue) && s.needsNoMaps():
-		maker, err := newJSONMaker(s)
+		return p.batches.clientConfig(s.Watcher), nil
+	case driver.Maps:
+		p.events = &mapMaker{version: s.Info.Version}
+	default:
+		maker, err := newJSONMaker(s.Info, processors, form)
 		if err != nil {
 			return beat.ClientConfig{}, err
 		}
 		p.events = maker
-	default:
-		p.events = &mapMaker{version: s.info.Version}
 	}
 	return p.events.clientConfig(s.Watcher), nil
 }
 
-func newSetup(b *beat.Beat, options Options) (setup, error) {
-	s := setup{
-		Options:  options,
-		name:     b.Config.Output.Name(),
-		config:   b.Config.Output.Config(),
-		info:     b.Info,
-		state:    b.Monitoring.StateRegistry(),
-		rejected: new(atomic.Int64),
-		access:   newAccess(b.Info.Logger.Named("output"), options.HasDelivered),
-	}
-	if s.Streams != nil {
-		return s, nil
-	}
-	var err error
-	s.Streams, err = newDefaultStreams(b, s.Root)
-	return s, err
-}
-
 // queueConfig is the output's own "queue" section, or else the one at the top.
 // libbeat has applied any preset to the output's section as it made its own output.
-func (s setup) queueConfig() (config.Namespace, error) {
+func queueConfig(s driver.Setup) (config.Namespace, error) {
 	var top, own pipeline.Config
-	if err := errors.Join(s.Root.Unpack(&top), s.config.Unpack(&own)); err != nil {
+	if err := errors.Join(s.Root.Unpack(&top), s.Config.Unpack(&own)); err != nil {
 		return config.Namespace{}, err
 	}
 	if own.Queue.IsSet() {
@@ -135,28 +144,28 @@ func isInMemory(queue config.Namespace) bool {
 	return !queue.IsSet() || queue.Name() == memqueue.QueueType
 }
 
-func (p *Pipeline) load(s setup, b *beat.Beat, section config.Namespace) (*pipeline.Pipeline, error) {
+func (p *Pipeline) load(b *beat.Beat, s driver.Setup, section config.Namespace, processors processing.Supporter) (*pipeline.Pipeline, error) {
 	monitors := pipeline.Monitors{
 		Metrics:   b.Monitoring.StatsRegistry().GetOrCreateRegistry("libbeat"),
-		Telemetry: s.state,
-		Logger:    s.info.Logger.Named("publisher"),
+		Telemetry: s.State,
+		Logger:    s.Info.Logger.Named("publisher"),
 		Tracer:    b.Instrumentation.Tracer(),
 	}
 	newOutput := func(observer outputs.Observer) (string, outputs.Group, error) {
-		s.observer = accessObserver{observer, s.access}
-		group, err := s.newOutput()
+		s.Observer = storeObserver{observer, s.Health}
+		group, err := newClients(s)
 		if err == nil && isInMemory(section) {
 			group.QueueFactory, err = p.memoryQueueFactory(section.Config())
 		}
-		return s.name, group, err
+		return s.Name, group, err
 	}
-	settings := pipeline.Settings{WaitClose: drainLimit, Processors: optionalProcessors{s.Processors}}
+	settings := pipeline.Settings{WaitClose: drainLimit, Processors: optionalProcessors{processors}}
 	if isInMemory(section) {
 		// Disconnect drains this queue itself. Without force, the goroutine that reads it could wait for ever, and keep it all in memory.
 		settings.WaitClose = 10 * time.Millisecond
 		settings.WaitCloseMode = pipeline.WaitOnPipelineCloseThenForce
 	}
-	return pipeline.LoadWithSettings(s.info, monitors, pipeline.Config{Queue: section}, newOutput, settings)
+	return pipeline.LoadWithSettings(s.Info, monitors, pipeline.Config{Queue: section}, newOutput, settings)
 }
 
 func (p *Pipeline) memoryQueueFactory(section *config.C) (queue.QueueFactory[publisher.Event], error) {

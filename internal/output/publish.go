@@ -16,7 +16,7 @@ import (
 type eventMaker interface {
 	// clientConfig is for the client that publishes the events.
 	clientConfig(watcher Watcher) beat.ClientConfig
-	// event has the ticket in its Private field, alone or in an [encoded].
+	// event has the ticket in its Private field, alone or in an [driver.Encoded].
 	event(rec *record.Record, batchID string, ticket ledger.Ticket) beat.Event
 }
 

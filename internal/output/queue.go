@@ -23,9 +23,9 @@ type memoryQueue struct {
 
 	// mu guards the rest.
 	mu sync.Mutex
-	// hasRoom wakes the producers, and hasEvents the one consumer.
-	hasRoom, hasEvents sync.Cond
-	ring               []queueEntry
+	// notFull wakes the producers, and notEmpty the one consumer.
+	notFull, notEmpty sync.Cond
+	ring              []queueEntry
 	// These count the events that were ever added, given to the output, and ACKed.
 	added, taken, acked int64
 	// wanted is the number of events that the consumer waits for.
@@ -49,8 +49,8 @@ func newMemoryQueue(settings memqueue.Settings, observer queue.Observer, newEnco
 	}
 	q := &memoryQueue{settings: settings, observer: observer, newEncoder: newEncoder, done: make(chan struct{})}
 	q.ring = make([]queueEntry, settings.Events)
-	q.hasRoom.L = &q.mu
-	q.hasEvents.L = &q.mu
+	q.notFull.L = &q.mu
+	q.notEmpty.L = &q.mu
 	observer.MaxEvents(settings.Events)
 	return q
 }
@@ -73,8 +73,8 @@ func (q *memoryQueue) Close(force bool) error {
 	if force || q.acked == q.added {
 		q.end()
 	}
-	q.hasRoom.Broadcast()
-	q.hasEvents.Broadcast()
+	q.notFull.Broadcast()
+	q.notEmpty.Broadcast()
 	return nil
 }
 
@@ -83,7 +83,7 @@ func (q *memoryQueue) end() {
 	if !q.isDone {
 		q.isDone = true
 		close(q.done)
-		q.hasEvents.Broadcast()
+		q.notEmpty.Broadcast()
 	}
 }
 
@@ -96,7 +96,7 @@ func (q *memoryQueue) Get(limit int) (queue.Batch[publisher.Event], error) {
 	defer q.mu.Unlock()
 	q.wanted = 1
 	for q.added == q.taken && !q.isDone {
-		q.hasEvents.Wait()
+		q.notEmpty.Wait()
 	}
 	q.awaitFullBatch(int64(limit))
 	if q.isDone {
@@ -123,12 +123,12 @@ func (q *memoryQueue) awaitFullBatch(count int64) {
 		q.mu.Lock()
 		defer q.mu.Unlock()
 		isLate = true
-		q.hasEvents.Broadcast()
+		q.notEmpty.Broadcast()
 	})
 	defer timer.Stop()
 	q.wanted = count
 	for q.added-q.taken < count && !isLate && !q.isClosed {
-		q.hasEvents.Wait()
+		q.notEmpty.Wait()
 	}
 }
 
@@ -165,7 +165,7 @@ func (b *queueBatch) Done() {
 		q.acked += int64(oldest.count)
 		q.observer.RemoveEvents(oldest.count, oldest.size)
 		oldest.tellProducers()
-		q.hasRoom.Broadcast()
+		q.notFull.Broadcast()
 	}
 	if q.isClosed && q.acked == q.added {
 		q.end()
@@ -224,7 +224,7 @@ func (p *queueProducer) add(event publisher.Event, mayWait bool) (queue.EntryID,
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	for mayWait && q.isFull() && !q.isClosed {
-		q.hasRoom.Wait()
+		q.notFull.Wait()
 	}
 	if q.isFull() || q.isClosed {
 		return 0, false
@@ -234,7 +234,7 @@ func (p *queueProducer) add(event publisher.Event, mayWait bool) (queue.EntryID,
 	q.added++
 	q.observer.AddEvent(size)
 	if q.added-q.taken == q.wanted {
-		q.hasEvents.Signal()
+		q.notEmpty.Signal()
 	}
 	return queue.EntryID(id), true //nolint:gosec // a count
 }

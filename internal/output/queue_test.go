@@ -16,6 +16,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
+	"github.com/statsdbeat/statsdbeat/internal/output/driver"
 	_ "github.com/statsdbeat/statsdbeat/internal/seeded"
 	"github.com/statsdbeat/statsdbeat/tests/harness"
 )
@@ -124,7 +125,7 @@ func TestClosedQueueDrainsAndFreesItsProducer(t *testing.T) {
 func TestChunksKeepEachDocumentUntilItsACK(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		var store chunks
-		var kept []*encoded
+		var kept []*driver.Encoded
 		var want [][]byte
 		sizes := rapid.SampledFrom([]int{1, 500, largeText, largeText + 1, 2 * chunkBytes})
 		for range 30 {
@@ -132,12 +133,12 @@ func TestChunksKeepEachDocumentUntilItsACK(t *testing.T) {
 			for range rapid.IntRange(1, min(200, 4*chunkBytes/size)).Draw(t, "documents") {
 				line := bytes.Repeat([]byte{byte(len(want) + size)}, size)
 				want = append(want, bytes.Clone(line))
-				kept = append(kept, store.keep(encoded{line: line, id: line[:1]}))
+				kept = append(kept, store.keep(driver.Encoded{Line: line, ID: line[:1]}))
 				clear(line)
 			}
 			acked := rapid.IntRange(0, len(kept)).Draw(t, "acked")
 			for i := range acked {
-				require.True(t, bytes.Equal(want[i], kept[i].line) && bytes.Equal(want[i][:1], kept[i].id), "a document changed before its ACK")
+				require.True(t, bytes.Equal(want[i], kept[i].Line) && bytes.Equal(want[i][:1], kept[i].ID), "a document changed before its ACK")
 			}
 			store.release(acked)
 			kept = kept[acked:]

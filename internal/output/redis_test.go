@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/statsdbeat/statsdbeat/internal/ledger"
+	"github.com/statsdbeat/statsdbeat/internal/output/driver"
 )
 
 // redisServer knows as much of Redis as libbeat's client asks.
@@ -109,7 +110,7 @@ processors:
 	r.awaitAllACKed()
 	require.Equal(t, []string{"a 1", "b 1"}, server.list("qa"))
 	require.Len(t, r.refusals(), 1)
-	require.Contains(t, r.refusals()[ledger.Ticket(1)], cannotEncode)
+	require.Contains(t, r.refusals()[ledger.Ticket(1)], driver.CannotEncode)
 	r.requireNothingCalledDropped()
 }
 

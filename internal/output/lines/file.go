@@ -1,4 +1,4 @@
-package output
+package lines
 
 import (
 	"cmp"
@@ -11,6 +11,8 @@ import (
 	"github.com/elastic/beats/v7/libbeat/outputs/codec"
 	"github.com/elastic/beats/v7/libbeat/outputs/fileout"
 	"github.com/elastic/elastic-agent-libs/file"
+
+	"github.com/statsdbeat/statsdbeat/internal/output/driver"
 )
 
 // fileSettings are those of "output.file", which libbeat does not export.
@@ -24,27 +26,28 @@ type fileSettings struct {
 	RotateOnStartup bool                      `config:"rotate_on_startup"`
 }
 
-func newFile(s setup) (outputs.Group, error) {
+// NewFile writes to files, which libbeat's rotator keeps.
+func NewFile(s driver.Setup) (outputs.Group, error) {
 	settings := fileSettings{Path: &fileout.PathFormatString{}, RotateEveryKB: 10 << 10, NumberOfFiles: 7, Permissions: 0o600, RotateOnStartup: true}
-	if err := s.config.Unpack(&settings); err != nil {
+	if err := s.Config.Unpack(&settings); err != nil {
 		return outputs.Group{}, err
 	}
 	folder, err := settings.Path.Run(time.Now().UTC())
 	if err != nil {
 		return outputs.Group{}, err
 	}
-	encoder, err := codec.CreateEncoder(s.info, settings.Codec)
+	encoder, err := codec.CreateEncoder(s.Info, settings.Codec)
 	if err != nil {
 		return outputs.Group{}, err
 	}
 	maxBytes := settings.RotateEveryKB << 10
 	rotator, err := file.NewFileRotator(
-		filepath.Join(folder, cmp.Or(settings.Filename, s.info.Beat)),
+		filepath.Join(folder, cmp.Or(settings.Filename, s.Info.Beat)),
 		file.MaxSizeBytes(maxBytes),
 		file.MaxBackups(settings.NumberOfFiles),
 		file.Permissions(os.FileMode(settings.Permissions)),
 		file.RotateOnStartup(settings.RotateOnStartup),
-		file.WithLogger(s.info.Logger.Named("output")),
+		file.WithLogger(s.Info.Logger.Named("output")),
 	)
 	if err != nil {
 		return outputs.Group{}, err

@@ -1,6 +1,6 @@
-package output
+package kafka
 
-// This file has all that we must know of the inside of libbeat's Kafka client. kafka_test.go pins each point.
+// This file has all that we must know of the inside of libbeat's Kafka client. ../kafka_test.go pins each point.
 //
 //  1. The client ACKs a batch that the broker has, one that was refused, and one that met the
 //     producer's open circuit breaker and was never sent. For the last, no counter moves and nothing is logged.
@@ -21,11 +21,11 @@ import (
 	"go.uber.org/zap/zapcore"
 )
 
-// kafkaOutcome is what an ACK of libbeat's client means for a batch of one event.
-type kafkaOutcome uint8
+// ackMeaning is what an ACK of libbeat's client means for a batch of one event.
+type ackMeaning uint8
 
 const (
-	notSent kafkaOutcome = iota
+	notSent ackMeaning = iota
 	stored
 	refused
 )
@@ -42,26 +42,26 @@ const (
 	brokerRefusalPattern = `(?s)^Kafka \(topic=(.*?)\): (?:dropping (.*?)[.:]?|(authorisation error.*))$`
 )
 
-// kafkaWitness listens to one client's log, and tells what its ACKs mean.
-type kafkaWitness struct {
+// ackReader listens to one client's log, and tells what its ACKs mean.
+type ackReader struct {
 	brokerRefusalLine *regexp.Regexp
 	// Each refusal waits for the ACK that follows it: on the goroutine that reads errors, or in Publish.
 	brokerRefusal, ownRefusal atomic.Pointer[string]
 	lastFailure               atomic.Pointer[string]
 }
 
-func newKafkaWitness() *kafkaWitness {
-	return &kafkaWitness{brokerRefusalLine: regexp.MustCompile(brokerRefusalPattern)}
+func newACKReader() *ackReader {
+	return &ackReader{brokerRefusalLine: regexp.MustCompile(brokerRefusalPattern)}
 }
 
 // outcome must be called by the batch's ACK method itself. The reason is for a refusal.
-func (w *kafkaWitness) outcome() (outcome kafkaOutcome, reason string) {
-	refusal := &w.ownRefusal
+func (r *ackReader) outcome() (outcome ackMeaning, reason string) {
+	refusal := &r.ownRefusal
 	switch callingClientMethod() {
 	case readsSuccesses:
 		return stored, ""
 	case readsErrors:
-		refusal = &w.brokerRefusal
+		refusal = &r.brokerRefusal
 	}
 	logged := refusal.Swap(nil)
 	if logged == nil {
@@ -87,8 +87,8 @@ func callingClientMethod() string {
 }
 
 // failure is why events were last not sent.
-func (w *kafkaWitness) failure() string {
-	last := w.lastFailure.Load()
+func (r *ackReader) failure() string {
+	last := r.lastFailure.Load()
 	if last == nil {
 		return "Kafka's producer is pausing after errors"
 	}
@@ -97,43 +97,43 @@ func (w *kafkaWitness) failure() string {
 
 // hear takes the lines that come once for each event. They are kept out of the log, since they call
 // a document dropped that is set aside or tried again.
-func (w *kafkaWitness) hear(line string) (isTaken bool) {
-	parts := w.brokerRefusalLine.FindStringSubmatch(line)
+func (r *ackReader) hear(line string) (isTaken bool) {
+	parts := r.brokerRefusalLine.FindStringSubmatch(line)
 	if parts != nil {
-		w.brokerRefusal.Store(new("topic " + parts[1] + ": " + parts[2] + parts[3]))
+		r.brokerRefusal.Store(new("topic " + parts[1] + ": " + parts[2] + parts[3]))
 		return true
 	}
 	if cause, found := strings.CutPrefix(line, ownRefusalPrefix); found {
-		w.ownRefusal.Store(new("it has no topic, or cannot be encoded: " + cause))
+		r.ownRefusal.Store(new("it has no topic, or cannot be encoded: " + cause))
 		return true
 	}
 	if strings.HasPrefix(line, failurePrefix) {
-		w.lastFailure.Store(&line)
+		r.lastFailure.Store(&line)
 		return true
 	}
 	return line == closingLine
 }
 
-// listenTo returns the log for the client. The witness hears its errors whatever logging.level is.
-func (w *kafkaWitness) listenTo(log *logp.Logger) *logp.Logger {
-	return log.WithOptions(zap.WrapCore(func(core zapcore.Core) zapcore.Core { return witnessedCore{core, w} }))
+// listenTo returns the log for the client. The reader hears its errors whatever logging.level is.
+func (r *ackReader) listenTo(log *logp.Logger) *logp.Logger {
+	return log.WithOptions(zap.WrapCore(func(core zapcore.Core) zapcore.Core { return overheardCore{core, r} }))
 }
 
-type witnessedCore struct {
+type overheardCore struct {
 	zapcore.Core
-	witness *kafkaWitness
+	acks *ackReader
 }
 
-func (c witnessedCore) Enabled(level zapcore.Level) bool {
+func (c overheardCore) Enabled(level zapcore.Level) bool {
 	return level >= zapcore.WarnLevel || c.Core.Enabled(level)
 }
 
-func (c witnessedCore) With(fields []zapcore.Field) zapcore.Core {
-	return witnessedCore{c.Core.With(fields), c.witness}
+func (c overheardCore) With(fields []zapcore.Field) zapcore.Core {
+	return overheardCore{c.Core.With(fields), c.acks}
 }
 
-func (c witnessedCore) Check(entry zapcore.Entry, checked *zapcore.CheckedEntry) *zapcore.CheckedEntry {
-	if entry.Level >= zapcore.WarnLevel && c.witness.hear(entry.Message) {
+func (c overheardCore) Check(entry zapcore.Entry, checked *zapcore.CheckedEntry) *zapcore.CheckedEntry {
+	if entry.Level >= zapcore.WarnLevel && c.acks.hear(entry.Message) {
 		return checked
 	}
 	return c.Core.Check(entry, checked)

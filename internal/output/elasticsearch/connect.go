@@ -1,4 +1,4 @@
-package output
+package elasticsearch
 
 import (
 	"fmt"
@@ -6,19 +6,18 @@ import (
 
 	"github.com/elastic/beats/v7/libbeat/beat"
 	"github.com/elastic/beats/v7/libbeat/esleg/eslegclient"
-	"github.com/elastic/beats/v7/libbeat/idxmgmt"
-	"github.com/elastic/beats/v7/libbeat/idxmgmt/lifecycle"
 	"github.com/elastic/beats/v7/libbeat/licenser"
 	"github.com/elastic/beats/v7/libbeat/outputs/elasticsearch"
-	"github.com/elastic/elastic-agent-libs/config"
 	"github.com/elastic/elastic-agent-libs/monitoring"
 	"github.com/elastic/elastic-agent-libs/version"
+
+	"github.com/statsdbeat/statsdbeat/internal/output/driver"
 )
 
 // serverChecks are what a connection goes through before it takes documents.
 type serverChecks struct {
 	info        beat.Info
-	streams     Streams
+	streams     driver.Streams
 	allowsOlder bool
 	// clusterUUID is where Stack Monitoring learns which cluster the Beat writes to.
 	clusterUUID *monitoring.String
@@ -26,9 +25,9 @@ type serverChecks struct {
 	oneAtATime sync.Mutex
 }
 
-func newServerChecks(s setup, allowsOlder bool) *serverChecks {
-	clusterUUID := monitoring.NewString(s.state.GetOrCreateRegistry("outputs.elasticsearch"), "cluster_uuid")
-	return &serverChecks{info: s.info, streams: s.Streams, allowsOlder: allowsOlder, clusterUUID: clusterUUID}
+func newServerChecks(s driver.Setup, allowsOlder bool) *serverChecks {
+	clusterUUID := monitoring.NewString(s.State.GetOrCreateRegistry("outputs.elasticsearch"), "cluster_uuid")
+	return &serverChecks{info: s.Info, streams: s.Streams, allowsOlder: allowsOlder, clusterUUID: clusterUUID}
 }
 
 func (c *serverChecks) run(conn *eslegclient.Connection) error {
@@ -47,7 +46,7 @@ func (c *serverChecks) checkServer(conn *eslegclient.Connection) error {
 		return fmt.Errorf("cannot ask for the cluster's UUID: %w", err)
 	}
 	if described.isOpenSearch() {
-		return refusalError{errOpenSearch}
+		return driver.Refusal(errOpenSearch)
 	}
 	if err := licenser.FetchAndVerify(conn, c.info.Logger.Named("elasticsearch")); err != nil {
 		return err
@@ -70,38 +69,4 @@ func (c *serverChecks) checkVersion(conn *eslegclient.Connection) error {
 		return fmt.Errorf("%w: the server is %s, and the Beat %s", elasticsearch.ErrTooOld, server.String(), c.info.Version)
 	}
 	return nil
-}
-
-// defaultStreams is libbeat's default index management, for a root command that passes on no other.
-type defaultStreams struct {
-	idxmgmt.Supporter
-	info       beat.Info
-	fields     []byte
-	lifecycles lifecycle.RawConfig
-}
-
-func newDefaultStreams(b *beat.Beat, root *config.C) (*defaultStreams, error) {
-	support, err := idxmgmt.DefaultSupport(b.Info, root)
-	if err != nil {
-		return nil, err
-	}
-	streams := &defaultStreams{Supporter: support, info: b.Info, fields: b.Fields}
-	return streams, root.Unpack(&streams.lifecycles)
-}
-
-func (d *defaultStreams) Prepare(conn *eslegclient.Connection) error {
-	if !d.Enabled() {
-		return nil
-	}
-	handler, err := idxmgmt.NewESClientHandler(conn, d.info, d.lifecycles)
-	if err != nil {
-		return err
-	}
-	return d.Manager(handler, idxmgmt.BeatsAssets(d.fields)).Setup(idxmgmt.LoadModeEnabled, idxmgmt.LoadModeEnabled)
-}
-
-func (d *defaultStreams) RequiresDataStream(string) bool { return false }
-
-func (d *defaultStreams) PrepareIndex(*eslegclient.Connection, string) (string, error) {
-	return "", nil
 }

@@ -1,4 +1,4 @@
-package output
+package elasticsearch
 
 import (
 	"encoding/json"
@@ -10,14 +10,16 @@ import (
 	"github.com/elastic/beats/v7/libbeat/beat"
 	"github.com/elastic/beats/v7/libbeat/esleg/eslegclient"
 	"github.com/elastic/elastic-agent-libs/mapstr"
+
+	"github.com/statsdbeat/statsdbeat/internal/output/driver"
 )
 
 // fixedIndex is where the windows' documents go. It is empty if that may depend on the document.
-func (s setup) fixedIndex() string {
-	if s.Root.HasField("processors") || slices.ContainsFunc([]string{"indices", "pipeline", "pipelines"}, s.config.HasField) {
+func fixedIndex(s driver.Setup) string {
+	if s.Root.HasField("processors") || slices.ContainsFunc([]string{"indices", "pipeline", "pipelines"}, s.Config.HasField) {
 		return ""
 	}
-	selector, err := s.Streams.BuildSelector(s.config)
+	selector, err := s.Streams.BuildSelector(s.Config)
 	if err != nil {
 		return ""
 	}
@@ -42,5 +44,5 @@ func checkMayWrite(conn *eslegclient.Connection, index string) error {
 	if answer.MayWrite {
 		return nil
 	}
-	return refusalError{fmt.Errorf("the credentials may not write to %s. Give them the privileges create_doc and auto_configure on it", index)}
+	return driver.Refusal(fmt.Errorf("the credentials may not write to %s. Give them the privileges create_doc and auto_configure on it", index))
 }

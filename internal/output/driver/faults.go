@@ -1,4 +1,4 @@
-package output
+package driver
 
 import (
 	"errors"
@@ -8,21 +8,17 @@ import (
 	"strings"
 )
 
-// refusalError is a failure that only another key, certificate or server fixes.
 type refusalError struct{ error }
 
 func (e refusalError) Unwrap() error { return e.error }
 
-func verdictOn(err error) Verdict {
+// Refusal marks a failure that only another key, certificate or server fixes. Any other is an outage.
+func Refusal(err error) error { return refusalError{err} }
+
+// IsRefusal reports an error that [Refusal] has marked.
+func IsRefusal(err error) bool {
 	_, isRefusal := errors.AsType[refusalError](err)
-	switch {
-	case err == nil:
-		return Accepted
-	case isRefusal:
-		return Refused
-	default:
-		return Away
-	}
+	return isRefusal
 }
 
 const (
@@ -62,36 +58,34 @@ var connectionRefusals = []struct{ words, advice string }{
 	{"username/password authentication failed", "Check the credentials in {output}.proxy_url"},
 }
 
-// explainConnection marks a failure of TLS or of a proxy's login as a refusal, and adds the fix. Any other stays as it is.
-func (s setup) explainConnection(err error) error {
-	if verdictOn(err) != Away {
+// ExplainConnection marks a failure of TLS or of a proxy's login as a refusal, and adds the fix. Any other stays as it is.
+func (s Setup) ExplainConnection(err error) error {
+	if err == nil || IsRefusal(err) {
 		return err
 	}
 	for _, known := range connectionRefusals {
 		if strings.Contains(err.Error(), known.words) {
-			advice := strings.ReplaceAll(known.advice, "{output}", "output."+s.name)
-			return refusalError{withAdvice(err, advice)}
+			advice := strings.ReplaceAll(known.advice, "{output}", "output."+s.Name)
+			return Refusal(WithAdvice(err, advice))
 		}
 	}
 	return err
 }
 
-func withAdvice(err error, advice string) error {
+// WithAdvice adds a sentence to an error, unless that is empty or there already.
+func WithAdvice(err error, advice string) error {
 	if advice == "" || strings.HasSuffix(err.Error(), advice) {
 		return err
 	}
 	return fmt.Errorf("%w. %s", err, advice)
 }
 
-func refusesCredentials(status int) bool {
+// RefusesCredentials takes an HTTP status.
+func RefusesCredentials(status int) bool {
 	return status == http.StatusUnauthorized || status == http.StatusForbidden || status == http.StatusProxyAuthRequired
 }
 
-// isHangUp reports a connection that the server took, and closed without a word.
-func isHangUp(err error) bool {
-	return verdictOn(err) == Away && mentions(err, "connection reset", "broken pipe", "EOF", "use of closed network connection", "server closed idle connection")
-}
-
-func mentions(err error, texts ...string) bool {
+// Mentions reports whether an error's text has any of the texts.
+func Mentions(err error, texts ...string) bool {
 	return slices.ContainsFunc(texts, func(text string) bool { return strings.Contains(err.Error(), text) })
 }

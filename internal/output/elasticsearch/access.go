@@ -1,4 +1,4 @@
-package output
+package elasticsearch
 
 import (
 	"context"
@@ -12,6 +12,8 @@ import (
 
 	"github.com/elastic/beats/v7/libbeat/esleg/eslegclient"
 	"github.com/elastic/beats/v7/libbeat/outputs/elasticsearch"
+
+	"github.com/statsdbeat/statsdbeat/internal/output/driver"
 )
 
 var errOpenSearch = errors.New("the server is OpenSearch, which output.elasticsearch does not support. " +
@@ -19,7 +21,7 @@ var errOpenSearch = errors.New("the server is OpenSearch, which output.elasticse
 
 // server is a connection to one host, whose errors say what to fix.
 type server struct {
-	setup
+	driver.Setup
 	host string
 	conn *eslegclient.Connection
 	// replies has the status that libbeat's errors leave out.
@@ -28,14 +30,14 @@ type server struct {
 	portAdvice string
 }
 
-func newServer(s setup, settings elasticsearch.ElasticsearchConfig, host string) (*server, error) {
+func newServer(s driver.Setup, settings elasticsearch.ElasticsearchConfig, host string) (*server, error) {
 	conn, err := newConnection(s, settings, host)
 	if err != nil {
 		return nil, fmt.Errorf("output.elasticsearch.hosts: %w", err)
 	}
 	replies := &statusKeeper{httpClient: conn.HTTP}
 	conn.HTTP = replies
-	return &server{setup: s, host: host, conn: conn, replies: replies, portAdvice: portAdvice(host, conn.URL)}, nil
+	return &server{Setup: s, host: host, conn: conn, replies: replies, portAdvice: portAdvice(host, conn.URL)}, nil
 }
 
 // portAdvice is for the URL that Elastic Cloud shows, which means port 443 to all but a Beat.
@@ -48,25 +50,25 @@ func portAdvice(host, resolved string) string {
 		return ""
 	}
 	fixed := url.URL{Scheme: "https", Host: written.Host + ":443", Path: written.Path}
-	return fmt.Sprintf("A host with no port gets port %d; for Elastic Cloud or a proxy, write %s", elasticsearchPort, fixed.String())
+	return fmt.Sprintf("A host with no port gets port %d; for Elastic Cloud or a proxy, write %s", defaultPort, fixed.String())
 }
 
 // explain takes the error of the latest request.
 func (v *server) explain(err error) error {
-	err = v.explainConnection(err)
+	err = v.ExplainConnection(err)
 	status := v.replies.status
 	switch {
 	case err == nil || errors.Is(err, errOpenSearch):
 		return err
 	case status == 0:
-		return withAdvice(err, v.portAdvice)
-	case verdictOn(err) == Refused:
+		return driver.WithAdvice(err, v.portAdvice)
+	case driver.IsRefusal(err):
 		return err
 	case v.replies.isOpenSearch:
-		return refusalError{withAdvice(err, "By its reply, "+errOpenSearch.Error())}
+		return driver.Refusal(driver.WithAdvice(err, "By its reply, "+errOpenSearch.Error()))
 	// A read-only cluster answers 403 to any key.
-	case refusesCredentials(status) && !mentions(err, "cluster_block_exception"):
-		return refusalError{withAdvice(err, v.credentialsAdvice(status))}
+	case driver.RefusesCredentials(status) && !driver.Mentions(err, "cluster_block_exception"):
+		return driver.Refusal(driver.WithAdvice(err, v.credentialsAdvice(status)))
 	default:
 		return err
 	}
@@ -89,35 +91,39 @@ func (v *server) credentialsAdvice(status int) string {
 	}
 }
 
-// elasticsearchCheck leaves the templates to the connections that deliver, so that a Beat that never takes over changes nothing.
-func (s setup) elasticsearchCheck(host string) (*hostCheck, error) {
-	settings, err := elasticsearchSettings(s)
-	if err != nil {
-		return nil, err
-	}
-	v, err := newServer(s, settings, host)
+// Checks leave the templates to the connections that deliver, so that a Beat that never takes over changes nothing.
+func Checks(s driver.Setup) ([]*driver.Check, error) {
+	settings, err := readSettings(s)
 	if err != nil {
 		return nil, err
 	}
 	checks := newServerChecks(s, settings.AllowOlderVersion)
-	index := s.fixedIndex()
-	check := newHostCheck(v.conn.URL, func(ctx context.Context) error {
-		defer v.conn.Close()
-		err := v.conn.Connect(ctx)
-		if err == nil {
-			err = checks.checkServer(v.conn)
+	index := fixedIndex(s)
+	return s.CheckEachHost(func(host string) (*driver.Check, error) {
+		v, err := newServer(s, settings, host)
+		if err != nil {
+			return nil, err
 		}
-		if err != nil || s.isForSetup {
-			return v.explain(err)
-		}
-		return checkMayWrite(v.conn, index)
+		connect := func(ctx context.Context) error { return v.check(ctx, checks, index) }
+		return &driver.Check{Name: v.conn.URL, Connect: connect, OutageAdvice: v.portAdvice, Version: v.version}, nil
 	})
-	check.version = func() string {
-		version := v.conn.GetVersion()
-		return version.String()
+}
+
+func (v *server) check(ctx context.Context, checks *serverChecks, index string) error {
+	defer v.conn.Close()
+	err := v.conn.Connect(ctx)
+	if err == nil {
+		err = checks.checkServer(v.conn)
 	}
-	check.outageAdvice = v.portAdvice
-	return check, nil
+	if err != nil || v.IsForSetup {
+		return v.explain(err)
+	}
+	return checkMayWrite(v.conn, index)
+}
+
+func (v *server) version() string {
+	version := v.conn.GetVersion()
+	return version.String()
 }
 
 // cluster is the reply to GET /.
@@ -147,12 +153,12 @@ func (c cluster) isOpenSearch() bool {
 // refusalOfAll is for a key that may connect but not write. It is nil unless that is the answer to each document.
 func refusalOfAll(answers []itemAnswer) error {
 	hasOtherAnswer := slices.ContainsFunc(answers, func(a itemAnswer) bool {
-		return !refusesCredentials(a.Status) || !strings.Contains(a.reason(), "security_exception")
+		return !driver.RefusesCredentials(a.Status) || !strings.Contains(a.reason(), "security_exception")
 	})
 	if hasOtherAnswer {
 		return nil
 	}
-	return refusalError{fmt.Errorf("the credentials may not write: %s", answers[0].reason())}
+	return driver.Refusal(fmt.Errorf("the credentials may not write: %s", answers[0].reason()))
 }
 
 // statusKeeper remembers the latest reply of a connection.

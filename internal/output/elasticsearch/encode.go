@@ -1,4 +1,4 @@
-package output
+package elasticsearch
 
 import (
 	"bytes"
@@ -17,6 +17,7 @@ import (
 	"github.com/elastic/elastic-agent-libs/mapstr"
 
 	"github.com/statsdbeat/statsdbeat/internal/document"
+	"github.com/statsdbeat/statsdbeat/internal/output/driver"
 )
 
 // bulkTarget says where a document goes. Documents share it, so it never changes.
@@ -26,6 +27,13 @@ type bulkTarget struct {
 	isDeadLetter    bool
 	// refusal, if it is set, is why the document cannot be sent at all.
 	refusal string
+}
+
+// bulkItem is one document of a request.
+type bulkItem struct {
+	// line is the document and a newline. id is the _id as a JSON string, or empty.
+	line, id []byte
+	target   *bulkTarget
 }
 
 // bulkEncoder gives each event its JSON and its target as it enters the queue, so that its maps can be freed.
@@ -38,13 +46,13 @@ type bulkEncoder struct {
 	byStream map[string]*bulkTarget
 }
 
-func bulkEncoderFactory(s setup, escapeHTML bool) (queue.EncoderFactory[publisher.Event], error) {
-	indices, err := s.Streams.BuildSelector(s.config)
+func bulkEncoderFactory(s driver.Setup, escapeHTML bool) (queue.EncoderFactory[publisher.Event], error) {
+	indices, err := s.Streams.BuildSelector(s.Config)
 	if err != nil {
 		return nil, err
 	}
 	keys := outil.Settings{Key: "pipeline", MultiKey: "pipelines", EnableSingleOnly: true, Case: outil.SelectorLowerCase}
-	pipelines, err := outil.BuildSelectorFromConfig(s.config, keys, s.info.Logger)
+	pipelines, err := outil.BuildSelectorFromConfig(s.Config, keys, s.Info.Logger)
 	if err != nil {
 		return nil, fmt.Errorf("output.elasticsearch.pipeline: %w", err)
 	}
@@ -60,16 +68,29 @@ func bulkEncoderFactory(s setup, escapeHTML bool) (queue.EncoderFactory[publishe
 	}, nil
 }
 
+// EncodeEntry adds only the target to a document that came as JSON, which saves an allocation.
 func (e *bulkEncoder) EncodeEntry(event publisher.Event) (publisher.Event, int) {
-	doc, isEncoded := event.Content.Private.(*encoded)
-	if isEncoded {
-		doc.target = e.targetOfStream(doc.stream)
-	} else {
-		doc = e.encode(event.Content)
-		event.Content = beat.Event{Timestamp: event.Content.Timestamp, Private: event.Content.Private}
+	if doc, isEncoded := event.Content.Private.(*driver.Encoded); isEncoded {
+		event.EncodedEvent = e.targetOfStream(doc.Stream)
+		return event, len(doc.Line)
 	}
-	event.EncodedEvent = doc
-	return event, len(doc.line)
+	item := e.encode(event.Content)
+	event.Content = beat.Event{Timestamp: event.Content.Timestamp, Private: event.Content.Private}
+	event.EncodedEvent = item
+	return event, len(item.line)
+}
+
+// itemOf is what [bulkEncoder.EncodeEntry] made of an event.
+func itemOf(event *publisher.Event) bulkItem {
+	if item, isWhole := event.EncodedEvent.(*bulkItem); isWhole {
+		return *item
+	}
+	target, hasTarget := event.EncodedEvent.(*bulkTarget)
+	doc, isEncoded := event.Content.Private.(*driver.Encoded)
+	if !hasTarget || !isEncoded {
+		return bulkItem{target: &bulkTarget{refusal: driver.CannotEncode + "the queue did not run the output's encoder"}}
+	}
+	return bulkItem{line: doc.Line, id: doc.ID, target: target}
 }
 
 func (e *bulkEncoder) targetOfStream(stream string) *bulkTarget {
@@ -98,8 +119,8 @@ func (e *bulkEncoder) targetOf(event *beat.Event) *bulkTarget {
 	return &bulkTarget{operation: events.GetOpType(*event), index: index, pipeline: strings.ToLower(pipeline)}
 }
 
-func (e *bulkEncoder) encode(event beat.Event) *encoded {
-	doc := &encoded{target: e.targetOf(&event)}
+func (e *bulkEncoder) encode(event beat.Event) *bulkItem {
+	doc := &bulkItem{target: e.targetOf(&event)}
 	id, _ := events.GetMetaStringValue(event, events.FieldMetaID)
 	if id != "" {
 		doc.id = appendQuoted(nil, id)
@@ -108,7 +129,7 @@ func (e *bulkEncoder) encode(event beat.Event) *encoded {
 		doc.target.refusal = "its op_type is delete, and it has no _id"
 	}
 	if err := e.json.Marshal(&event); err != nil {
-		doc.target.refusal = cannotEncode + err.Error()
+		doc.target.refusal = driver.CannotEncode + err.Error()
 		return doc
 	}
 	doc.line = bytes.Clone(e.buffer.Bytes())
@@ -121,7 +142,7 @@ func appendQuoted(out []byte, text string) []byte {
 }
 
 // asDeadLetter wraps a refused document, as a text, in one that says why it was refused.
-func asDeadLetter(doc *encoded, timestamp time.Time, index string, answer itemAnswer) (*encoded, error) {
+func asDeadLetter(doc bulkItem, timestamp time.Time, index string, answer itemAnswer) (*bulkItem, error) {
 	line, err := json.Marshal(struct {
 		Timestamp time.Time `json:"@timestamp"`
 		Error     string    `json:"error.message"`
@@ -131,5 +152,5 @@ func asDeadLetter(doc *encoded, timestamp time.Time, index string, answer itemAn
 	target := *doc.target
 	target.index = index
 	target.isDeadLetter = true
-	return &encoded{line: append(line, '\n'), id: doc.id, target: &target}, err
+	return &bulkItem{line: append(line, '\n'), id: doc.id, target: &target}, err
 }

@@ -1,4 +1,4 @@
-package output
+package lines
 
 import (
 	"io"
@@ -9,18 +9,21 @@ import (
 	"github.com/elastic/beats/v7/libbeat/outputs/codec"
 	"github.com/elastic/beats/v7/libbeat/outputs/codec/json"
 	"github.com/elastic/beats/v7/libbeat/outputs/console"
+
+	"github.com/statsdbeat/statsdbeat/internal/output/driver"
 )
 
-func newConsole(s setup) (outputs.Group, error) {
+// NewConsole writes to standard output.
+func NewConsole(s driver.Setup) (outputs.Group, error) {
 	var settings console.Config
-	if err := s.config.Unpack(&settings); err != nil {
+	if err := s.Config.Unpack(&settings); err != nil {
 		return outputs.Group{}, err
 	}
 	to := destination{WriteCloser: leftOpen{os.Stdout}, maxWrite: math.MaxInt}
-	to.codec = json.New(s.info.Version, json.Config{Pretty: settings.Pretty})
+	to.codec = json.New(s.Info.Version, json.Config{Pretty: settings.Pretty})
 	if settings.Codec.Namespace.IsSet() {
 		var err error
-		to.codec, err = codec.CreateEncoder(s.info, settings.Codec)
+		to.codec, err = codec.CreateEncoder(s.Info, settings.Codec)
 		if err != nil {
 			return outputs.Group{}, err
 		}

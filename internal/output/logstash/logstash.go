@@ -1,4 +1,8 @@
-package output
+// Package logstash is output.logstash, with libbeat's settings and a client of our own. libbeat's encodes and
+// compresses a whole batch in one call, which keeps the readers from their sockets. This one yields.
+//
+// Its one lock is client.mu, which is held while an ACK is passed on.
+package logstash
 
 import (
 	"cmp"
@@ -22,20 +26,21 @@ import (
 	"github.com/elastic/elastic-agent-libs/transport"
 	"github.com/elastic/elastic-agent-libs/transport/tlscommon"
 	lumberjack "github.com/elastic/go-lumber/client/v2"
+
+	"github.com/statsdbeat/statsdbeat/internal/output/driver"
 )
 
 const (
-	logstashPort = 5044
+	defaultPort = 5044
 	// firstSlowWindow is how many documents are sent at once to begin with, under slow_start.
 	firstSlowWindow = 10
 	// stallWarning is how long Logstash may keep a connection alive, and ACK nothing, before that is logged.
 	stallWarning = 5 * time.Minute
 )
 
-// logstashClient sends batches over one Lumberjack connection. libbeat's client encodes and
-// compresses a whole batch in one call, which keeps the readers from their sockets. This one yields.
-type logstashClient struct {
-	setup
+// client sends batches over one Lumberjack connection.
+type client struct {
+	driver.Setup
 	settings logstash.Config
 	host     string
 	conn     *transport.Client
@@ -54,41 +59,49 @@ type logstashClient struct {
 	session *lumberjack.AsyncClient
 }
 
-// newLogstash makes a client of our own for each host and worker, from libbeat's settings.
-func newLogstash(s setup) (outputs.Group, error) {
+// New makes a client for each host and worker, from libbeat's settings.
+func New(s driver.Setup) (outputs.Group, error) {
 	settings := logstash.DefaultConfig()
-	if err := s.config.Unpack(&settings); err != nil {
+	if err := s.Config.Unpack(&settings); err != nil {
 		return outputs.Group{}, err
 	}
-	settings.Index = strings.ToLower(cmp.Or(settings.Index, s.info.IndexPrefix))
-	hosts, err := outputs.ReadHostList(s.config)
-	if err != nil {
-		return outputs.Group{}, err
-	}
-	log := s.info.Logger.Named("logstash")
+	settings.Index = strings.ToLower(cmp.Or(settings.Index, s.Info.IndexPrefix))
+	log := s.Info.Logger.Named("logstash")
 	tls, err := tlscommon.LoadTLSConfig(settings.TLS, log)
 	if err != nil {
 		return outputs.Group{}, err
 	}
 
-	route := transport.Config{Proxy: &settings.Proxy, TLS: tls, Timeout: settings.Timeout, Stats: s.observer}
-	var clients []outputs.NetworkClient
-	for _, host := range hosts {
-		conn, err := transport.NewClient(route, "tcp", host, logstashPort, log)
+	route := transport.Config{Proxy: &settings.Proxy, TLS: tls, Timeout: settings.Timeout, Stats: s.Observer}
+	clients, err := s.Connections(settings.LoadBalance, driver.Backoff(settings.Backoff), func(host string) (outputs.NetworkClient, error) {
+		conn, err := transport.NewClient(route, "tcp", host, defaultPort, log)
 		if err != nil {
-			return outputs.Group{}, fmt.Errorf("output.logstash.hosts: %w", err)
+			return nil, fmt.Errorf("output.logstash.hosts: %w", err)
 		}
-		client := &logstashClient{setup: s, settings: settings, host: host, conn: conn, log: log}
-		client.codec = json.New(s.info.Version, json.Config{EscapeHTML: settings.EscapeHTML})
-		clients = append(clients, outputs.WithBackoff(client, settings.Backoff.Init, settings.Backoff.Max))
+		encoder := json.New(s.Info.Version, json.Config{EscapeHTML: settings.EscapeHTML})
+		return &client{Setup: s, settings: settings, host: host, conn: conn, log: log, codec: encoder}, nil
+	})
+	if err != nil {
+		return outputs.Group{}, err
 	}
-	return outputs.SuccessNet(settings.Queue, settings.LoadBalance, settings.BulkMaxSize, settings.MaxRetries, nil, log, s.info.Paths, clients)
+	return outputs.Success(settings.Queue, settings.BulkMaxSize, settings.MaxRetries, nil, log, s.Info.Paths, clients...)
 }
 
-func (c *logstashClient) String() string { return "logstash(" + c.conn.String() + ")" }
+// Checks only connect, since Lumberjack has no login.
+func Checks(s driver.Setup) ([]*driver.Check, error) {
+	settings := logstash.DefaultConfig()
+	if err := s.Config.Unpack(&settings); err != nil {
+		return nil, err
+	}
+	return s.CheckEachHost(func(host string) (*driver.Check, error) {
+		return s.TCPCheck(host, defaultPort, settings.TLS, transport.Config{Proxy: &settings.Proxy, Timeout: settings.Timeout})
+	})
+}
 
-func (c *logstashClient) Connect(ctx context.Context) error {
-	if err := c.access.noteConnect(c.host, c.explainConnection(c.conn.ConnectContext(ctx))); err != nil {
+func (c *client) String() string { return "logstash(" + c.conn.String() + ")" }
+
+func (c *client) Connect(ctx context.Context) error {
+	if err := c.Health.Connected(c.host, c.ExplainConnection(c.conn.ConnectContext(ctx))); err != nil {
 		return err
 	}
 	c.connectedAt = time.Now()
@@ -108,7 +121,7 @@ func (c *logstashClient) Connect(ctx context.Context) error {
 }
 
 // Close fails the windows that have no ACK yet, so that they are tried again.
-func (c *logstashClient) Close() error {
+func (c *client) Close() error {
 	// This comes first, since it frees a send that holds the lock.
 	err := c.conn.Close()
 	c.mu.Lock()
@@ -121,9 +134,9 @@ func (c *logstashClient) Close() error {
 }
 
 // Publish waits for the ACK of each window. With pipelining it does not wait for a batch's last.
-func (c *logstashClient) Publish(ctx context.Context, batch publisher.Batch) error {
+func (c *client) Publish(ctx context.Context, batch publisher.Batch) error {
 	rest := batch.Events()
-	c.observer.NewBatch(len(rest))
+	c.Observer.NewBatch(len(rest))
 	for len(rest) > 0 {
 		count := min(len(rest), int(c.window.Load()))
 		if count == len(rest) && c.settings.Pipelining > 0 {
@@ -140,18 +153,19 @@ func (c *logstashClient) Publish(ctx context.Context, batch publisher.Batch) err
 }
 
 // answer ACKs a batch or, after an error, has the rest of it tried again.
-func (c *logstashClient) answer(batch publisher.Batch, rest []publisher.Event, err error) {
+func (c *client) answer(batch publisher.Batch, rest []publisher.Event, err error) {
 	if err == nil {
 		batch.ACK()
 		return
 	}
-	err = c.access.noteFailure(c.host, c.explainConnection(err))
+	err = c.ExplainConnection(err)
+	c.Health.Failed(c.host, err)
 	c.log.Errorf("%d documents have no ACK from %s, and are tried again: %v", len(rest), c.conn.Host(), err)
-	c.observer.RetryableErrors(len(rest))
+	c.Observer.RetryableErrors(len(rest))
 	batch.RetryEvents(rest)
 }
 
-func (c *logstashClient) sendAndWait(ctx context.Context, events []publisher.Event) error {
+func (c *client) sendAndWait(ctx context.Context, events []publisher.Event) error {
 	if c.hasOutlivedTTL() {
 		_ = c.Close() // nothing is in flight
 		if err := c.Connect(ctx); err != nil {
@@ -166,12 +180,12 @@ func (c *logstashClient) sendAndWait(ctx context.Context, events []publisher.Eve
 }
 
 // hasOutlivedTTL is never true with pipelining, as libbeat documents of the setting.
-func (c *logstashClient) hasOutlivedTTL() bool {
+func (c *client) hasOutlivedTTL() bool {
 	return c.settings.Pipelining == 0 && c.settings.TTL > 0 && time.Since(c.connectedAt) >= c.settings.TTL
 }
 
 // send writes one window. It has done called exactly once, even if it returns an error.
-func (c *logstashClient) send(events []publisher.Event, done func(error)) error {
+func (c *client) send(events []publisher.Event, done func(error)) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.session == nil {
@@ -196,20 +210,20 @@ func (c *logstashClient) send(events []publisher.Event, done func(error)) error 
 }
 
 // noteACK doubles a window that was full. An error ends the connection, and the next one starts small again.
-func (c *logstashClient) noteACK(documents int, latency time.Duration) {
-	c.observer.AckedEvents(documents)
-	c.observer.ReportLatency(latency)
+func (c *client) noteACK(documents int, latency time.Duration) {
+	c.Observer.AckedEvents(documents)
+	c.Observer.ReportLatency(latency)
 	c.window.CompareAndSwap(int64(documents), 2*int64(documents))
 }
 
 // encode is called for each document of a window, between the writes to its compressor.
-func (c *logstashClient) encode(content any) ([]byte, error) {
+func (c *client) encode(content any) ([]byte, error) {
 	event, isEvent := content.(*beat.Event)
 	if !isEvent {
 		return nil, fmt.Errorf("a %T is no event", content)
 	}
 	c.encoded++
-	if c.encoded%DocumentsPerTurn == 0 {
+	if c.encoded%driver.DocumentsPerTurn == 0 {
 		c.Watcher.Yield()
 	}
 	return c.codec.Encode(c.settings.Index, event)

@@ -1,4 +1,4 @@
-package output
+package elasticsearch
 
 import (
 	"cmp"
@@ -13,7 +13,8 @@ import (
 	"github.com/elastic/beats/v7/libbeat/outputs/elasticsearch"
 	"github.com/elastic/beats/v7/libbeat/publisher"
 	"github.com/elastic/elastic-agent-libs/logp"
-	"golang.org/x/time/rate"
+
+	"github.com/statsdbeat/statsdbeat/internal/throttle"
 )
 
 const (
@@ -31,39 +32,41 @@ type bulkClient struct {
 	log  *logp.Logger
 	// deadLetterIndex is empty if refused documents are to be set aside.
 	deadLetterIndex string
-	deadLetterLog   rate.Sometimes
+	deadLetterLog   throttle.Throttle
 }
 
 func newBulkClient(s *server, deadLetterIndex string) *bulkClient {
 	return &bulkClient{
 		server:          s,
 		body:            bulkBody{streams: s.Streams, yield: s.Watcher.Yield},
-		log:             s.info.Logger.Named("elasticsearch"),
+		log:             s.Info.Logger.Named("elasticsearch"),
 		deadLetterIndex: deadLetterIndex,
-		deadLetterLog:   rate.Sometimes{Interval: deadLetterLogInterval},
+		deadLetterLog:   throttle.Throttle{Interval: deadLetterLogInterval},
 	}
 }
 
 func (c *bulkClient) Connect(ctx context.Context) error {
-	return c.access.noteConnect(c.host, c.explain(c.conn.Connect(ctx)))
+	return c.Health.Connected(c.host, c.explain(c.conn.Connect(ctx)))
 }
 
 func (c *bulkClient) Close() error   { return c.conn.Close() }
 func (c *bulkClient) String() string { return "elasticsearch(" + c.conn.URL + ")" }
 
 func (c *bulkClient) Publish(ctx context.Context, batch publisher.Batch) error {
-	c.observer.NewBatch(len(batch.Events()))
+	c.Observer.NewBatch(len(batch.Events()))
 	refusals, err := c.prepareIndices(batch.Events())
 	if err != nil {
-		c.observer.RetryableErrors(len(batch.Events()))
+		c.Observer.RetryableErrors(len(batch.Events()))
 		batch.Retry()
-		return c.access.noteFailure(c.host, c.explain(err))
+		err = c.explain(err)
+		c.Health.Failed(c.host, err)
+		return err
 	}
 	events := c.sendable(batch.Events(), refusals)
 	again, err := c.send(ctx, events)
 	// A server that takes part of a batch is only slow.
 	if len(again) == len(events) {
-		_ = c.access.noteFailure(c.host, err)
+		c.Health.Failed(c.host, err)
 	}
 	if len(again) > 0 {
 		batch.RetryEvents(again)
@@ -77,7 +80,7 @@ func (c *bulkClient) Publish(ctx context.Context, batch publisher.Batch) error {
 func (c *bulkClient) prepareIndices(events []publisher.Event) (refusals map[string]string, err error) {
 	refusals = map[string]string{}
 	for i := range events {
-		index := bulkDocument(&events[i]).target.index
+		index := itemOf(&events[i]).target.index
 		if _, isPrepared := refusals[index]; isPrepared {
 			continue
 		}
@@ -93,14 +96,14 @@ func (c *bulkClient) prepareIndices(events []publisher.Event) (refusals map[stri
 func (c *bulkClient) sendable(events []publisher.Event, refusals map[string]string) []publisher.Event {
 	kept := events[:0]
 	for i := range events {
-		target := bulkDocument(&events[i]).target
+		target := itemOf(&events[i]).target
 		refusal := cmp.Or(target.refusal, refusals[target.index])
 		if refusal == "" {
 			kept = append(kept, events[i])
 			continue
 		}
-		c.refuse(&events[i].Content, refusal)
-		c.observer.PermanentErrors(1)
+		c.Refuse(&events[i].Content, refusal)
+		c.Observer.PermanentErrors(1)
 	}
 	return kept
 }
@@ -117,8 +120,8 @@ func (c *bulkClient) send(ctx context.Context, events []publisher.Event) ([]publ
 	case (isTooLarge || isReplyTooLarge) && len(events) > 1:
 		return c.sendHalves(ctx, events)
 	case isTooLarge:
-		c.refuse(&events[0].Content, "status 413: the document is larger than the server takes")
-		c.observer.PermanentErrors(1)
+		c.Refuse(&events[0].Content, "status 413: the document is larger than the server takes")
+		c.Observer.PermanentErrors(1)
 		return nil, nil
 	case isReplyTooLarge:
 		return c.retryAll(events, fmt.Errorf("the reply to one document is longer than %d MiB", maxReplyBytes>>20))
@@ -127,14 +130,14 @@ func (c *bulkClient) send(ctx context.Context, events []publisher.Event) ([]publ
 	case status != http.StatusOK:
 		return c.retryAll(events, fmt.Errorf("the reply has status %d, not 200", status))
 	case isAllCreated(reply, len(events)) && !slices.ContainsFunc(events, isDeadLetter):
-		c.observer.AckedEvents(len(events))
+		c.Observer.AckedEvents(len(events))
 		return nil, nil
 	}
 	answers, err := readAnswers(reply, len(events))
 	if err != nil {
 		return c.retryAll(events, fmt.Errorf("the reply cannot be read: %w", err))
 	}
-	_ = c.access.noteFailure(c.host, refusalOfAll(answers)) // the documents are set aside, and the connection goes on
+	c.Health.Failed(c.host, refusalOfAll(answers)) // the documents are set aside, and the connection goes on
 	return c.settle(events, answers)
 }
 
@@ -147,27 +150,27 @@ func (c *bulkClient) request(ctx context.Context, events []publisher.Event) (sta
 	status, reply, err = c.conn.Bulk(ctx, "", "", header, map[string]string{"filter_path": replyFilter}, []any{&c.body})
 	c.body.events = nil
 	if err == nil {
-		c.observer.ReportLatency(time.Since(began))
+		c.Observer.ReportLatency(time.Since(began))
 	}
 	return status, reply, err
 }
 
 func (c *bulkClient) retryAll(events []publisher.Event, cause error) ([]publisher.Event, error) {
-	c.observer.RetryableErrors(len(events))
+	c.Observer.RetryableErrors(len(events))
 	return events, fmt.Errorf("a bulk request of %d documents is tried again: %w", len(events), cause)
 }
 
 // sendHalves does without the batch's SplitRetry, which never ACKs a half that shrinks in a retry and is then split again.
 func (c *bulkClient) sendHalves(ctx context.Context, events []publisher.Event) ([]publisher.Event, error) {
-	c.observer.BatchSplit()
-	c.observer.RetryableErrors(len(events))
+	c.Observer.BatchSplit()
+	c.Observer.RetryableErrors(len(events))
 	first := events[:len(events)/2]
 	second := events[len(events)/2:]
 
-	c.observer.NewBatch(len(first))
+	c.Observer.NewBatch(len(first))
 	first, err := c.send(ctx, first)
 	if err == nil {
-		c.observer.NewBatch(len(second))
+		c.Observer.NewBatch(len(second))
 		second, err = c.send(ctx, second)
 	}
 	return slices.Concat(first, second), err
@@ -181,24 +184,24 @@ func (c *bulkClient) settle(events []publisher.Event, answers []itemAnswer) ([]p
 			again = append(again, events[i])
 		}
 	}
-	c.observer.RetryableErrors(len(again))
+	c.Observer.RetryableErrors(len(again))
 	return again, causeToBackOff(answers)
 }
 
 // settleOne reports whether the output is done with the document.
 func (c *bulkClient) settleOne(event *publisher.Event, answer itemAnswer) (isDone bool) {
 	if answer.FailureStore == "used" {
-		c.observer.FailureStoreEvents(1)
+		c.Observer.FailureStoreEvents(1)
 	}
 	switch {
 	case answer.Status < http.StatusMultipleChoices && isDeadLetter(*event):
-		c.observer.DeadLetterEvents(1)
+		c.Observer.DeadLetterEvents(1)
 	case answer.Status < http.StatusMultipleChoices:
-		c.observer.AckedEvents(1)
+		c.Observer.AckedEvents(1)
 	case answer.Status == http.StatusConflict:
-		c.observer.DuplicateEvents(1)
+		c.Observer.DuplicateEvents(1)
 	case answer.Status == http.StatusTooManyRequests:
-		c.observer.ErrTooMany(1)
+		c.Observer.ErrTooMany(1)
 		return false
 	case answer.Status >= http.StatusInternalServerError:
 		return false
@@ -210,7 +213,7 @@ func (c *bulkClient) settleOne(event *publisher.Event, answer itemAnswer) (isDon
 
 // settleRefused has a document set aside, or turns it into a dead letter that is yet to be sent.
 func (c *bulkClient) settleRefused(event *publisher.Event, answer itemAnswer) (isDone bool) {
-	doc := bulkDocument(event)
+	doc := itemOf(event)
 	reason := answer.reason()
 	// This goes to the log of logging.event_data, the only one that may hold documents.
 	c.log.Warnw(fmt.Sprintf("%s refused a document with %s: %s", doc.target.index, reason, doc.line), logp.TypeKey, logp.EventType)
@@ -219,18 +222,18 @@ func (c *bulkClient) settleRefused(event *publisher.Event, answer itemAnswer) (i
 		letter, err := asDeadLetter(doc, event.Content.Timestamp, c.deadLetterIndex, answer)
 		if err == nil {
 			event.EncodedEvent = letter
-			c.deadLetterLog.Do(func() {
+			if c.deadLetterLog.Allow() {
 				c.log.Warnf("Sending refused documents to the dead letter index %s. Each has its reason in error.message", c.deadLetterIndex)
-			})
+			}
 			return false
 		}
 	}
-	c.refuse(&event.Content, reason)
-	c.observer.PermanentErrors(1)
+	c.Refuse(&event.Content, reason)
+	c.Observer.PermanentErrors(1)
 	return true
 }
 
-func isDeadLetter(event publisher.Event) bool { return bulkDocument(&event).target.isDeadLetter }
+func isDeadLetter(event publisher.Event) bool { return itemOf(&event).target.isDeadLetter }
 
 // causeToBackOff is nil if the next request can follow at once.
 func causeToBackOff(answers []itemAnswer) error {

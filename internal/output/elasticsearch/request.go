@@ -1,10 +1,12 @@
-package output
+package elasticsearch
 
 import (
 	"github.com/elastic/beats/v7/libbeat/beat/events"
 	"github.com/elastic/beats/v7/libbeat/esleg/eslegclient"
 	"github.com/elastic/beats/v7/libbeat/publisher"
 	"github.com/elastic/elastic-agent-libs/version"
+
+	"github.com/statsdbeat/statsdbeat/internal/output/driver"
 )
 
 // compressBytes of lines are compressed together.
@@ -12,7 +14,7 @@ const compressBytes = 32 << 10
 
 // bulkBody writes the lines of a connection's bulk requests.
 type bulkBody struct {
-	streams Streams
+	streams driver.Streams
 	yield   func()
 	// server and events are set for each request.
 	server version.V
@@ -45,7 +47,7 @@ func (b *bulkBody) writeTo(out eslegclient.BulkWriter) error {
 	b.lines = b.lines[:0]
 	b.action = b.action[:0]
 	for i := range b.events {
-		b.add(bulkDocument(&b.events[i]))
+		b.add(itemOf(&b.events[i]))
 		if len(b.lines) < compressBytes && i < len(b.events)-1 {
 			continue
 		}
@@ -58,7 +60,7 @@ func (b *bulkBody) writeTo(out eslegclient.BulkWriter) error {
 	return nil
 }
 
-func (b *bulkBody) add(doc *encoded) {
+func (b *bulkBody) add(doc bulkItem) {
 	key := actionKey{target: *doc.target, hasID: len(doc.id) > 0}
 	if len(b.action) == 0 || key != b.actionFor {
 		b.startAction(key)
@@ -108,12 +110,4 @@ func (b *bulkBody) operationOf(key actionKey) string {
 	default:
 		return "create"
 	}
-}
-
-// bulkDocument is what [bulkEncoder] made of an event.
-func bulkDocument(event *publisher.Event) *encoded {
-	if doc, isEncoded := event.EncodedEvent.(*encoded); isEncoded {
-		return doc
-	}
-	return &encoded{target: &bulkTarget{refusal: cannotEncode + "the queue did not run the output's encoder"}}
 }
