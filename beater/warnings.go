@@ -118,7 +118,7 @@ func (w *warnings) reportSockets(now status.Snapshot, final bool) {
 	}
 	refused := w.connections.rise(now.Sockets.ConnectionsRefused, final)
 	if refused > 0 {
-		w.beat.log.Warnf("Refused %d connections because too many are open", refused)
+		w.beat.log.Warnf("Closed %d connections to let new ones in, because too many are open. The last was from %s", refused, now.Sockets.LastEvicted)
 	}
 }
 

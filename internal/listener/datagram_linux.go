@@ -13,7 +13,7 @@ import (
 )
 
 // pauseDatagrams is how many datagrams a pause aims to gather. That makes waking up cheap,
-// and more would only use up room in the buffer.
+// and more would only fill the buffer.
 const pauseDatagrams = 256
 
 // batchSocket reads many datagrams a call.
@@ -73,6 +73,7 @@ func (s *batchSocket) serve(handler Handler) {
 	pause := s.longestPause
 	timer := time.NewTimer(pause)
 	gathered := 0
+	retries := socketBackoff()
 	s.isServed.Store(true)
 	defer s.isServed.Store(false)
 	for !g.isStopping() {
@@ -86,8 +87,11 @@ func (s *batchSocket) serve(handler Handler) {
 		wasFull := s.inbox.empty(unpacker)
 		g.busy.Add(-1)
 		if err != nil {
-			g.pauseAfter(err)
-		} else if !wasFull && pause > 0 {
+			g.pauseAfter(err, &retries)
+			continue
+		}
+		retries.Reset()
+		if !wasFull && pause > 0 {
 			pause = s.nextPause(pause, gathered)
 			gathered = 0
 			g.sleep(timer, pause)

@@ -28,17 +28,19 @@ func (s *portableSocket) serve(handler Handler) {
 		}
 		return err
 	}
+	retries := socketBackoff()
 	for {
 		err := s.group.drain(s.conn.SetReadDeadline, read)
 		switch {
 		case err == nil:
+			retries.Reset()
 			unpacker.unpack(buffer[:size], size == len(buffer), s.group.senderAt(source))
 			unpacker.flush()
 			s.group.datagrams.Add(1)
 		case errors.Is(err, errDrained):
 			return
 		default:
-			s.group.pauseAfter(err)
+			s.group.pauseAfter(err, &retries)
 		}
 	}
 }

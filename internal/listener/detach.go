@@ -1,9 +1,11 @@
 package listener
 
 import (
+	"cmp"
 	"errors"
 	"net"
 	"os"
+	"slices"
 	"time"
 )
 
@@ -12,6 +14,11 @@ type Connection struct {
 	File *os.File
 	// Framing is the framer's saved state, with any unfinished line.
 	Framing []byte
+}
+
+type detachedConnection struct {
+	Connection
+	idleSince int64
 }
 
 // Files returns copies of the sockets that listen, for [Inherit] in this process or another.
@@ -39,7 +46,13 @@ func (g *Group) Detach(datagramsLeft func()) []Connection {
 	g.readingDatagrams.Wait()
 	datagramsLeft()
 	g.finishStop()
-	return g.detached
+	// The next group takes their order for that of their last lines, so the longest idle stays the first to be evicted.
+	slices.SortFunc(g.detached, func(a, b detachedConnection) int { return cmp.Compare(a.idleSince, b.idleSince) })
+	var connections []Connection
+	for _, detached := range g.detached {
+		connections = append(connections, detached.Connection)
+	}
+	return connections
 }
 
 // Abandon undoes Bind for a group that does not take over after all.
@@ -55,10 +68,10 @@ func (g *Group) Abandon() {
 	g.Detach(func() {})
 }
 
-func (g *Group) detachConnection(conn net.Conn, f *framer) {
+func (g *Group) detachConnection(c *connection, f *framer) {
 	var file *os.File
 	err := errors.ErrUnsupported
-	if handle, ok := conn.(socketHandle); ok {
+	if handle, ok := c.conn.(socketHandle); ok {
 		file, err = Duplicate(handle)
 	}
 	if err != nil {
@@ -68,7 +81,7 @@ func (g *Group) detachConnection(conn net.Conn, f *framer) {
 	}
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	g.detached = append(g.detached, Connection{File: file, Framing: f.state()})
+	g.detached = append(g.detached, detachedConnection{Connection{File: file, Framing: f.encode()}, c.idleSince.Load()})
 }
 
 // Resume goes on reading a connection, and closes its file.
@@ -79,6 +92,10 @@ func (g *Group) Resume(c Connection) {
 		g.log.Warn("A connection could not be taken over, and is closed: " + err.Error())
 		return
 	}
-	g.connections.Add(1)
-	g.startReading(conn, c.Framing)
+	// It was open before, so it evicts none, even if this group's limit is lower.
+	resumed := g.newConnection(conn)
+	g.mu.Lock()
+	g.open[resumed] = struct{}{}
+	g.mu.Unlock()
+	g.startReading(resumed, c.Framing)
 }

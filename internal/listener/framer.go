@@ -3,7 +3,6 @@ package listener
 import (
 	"bytes"
 	"encoding/binary"
-	"slices"
 
 	"github.com/statsdbeat/statsdbeat/internal/reject"
 	"github.com/statsdbeat/statsdbeat/parser"
@@ -28,7 +27,11 @@ const (
 type framer struct {
 	emit    func(lines []byte)
 	rejects *reject.Log
+	framerState
+}
 
+// framerState is how far a stream has been read.
+type framerState struct {
 	framing framing
 	// prefix is the part of a length prefix read so far.
 	prefix []byte
@@ -41,50 +44,11 @@ type framer struct {
 }
 
 func newFramer(mayHavePrefixes bool, emit func(lines []byte), rejects *reject.Log) *framer {
-	f := &framer{emit: emit, rejects: rejects, framing: newlines}
+	f := &framer{emit: emit, rejects: rejects, framerState: framerState{framing: newlines}}
 	if mayHavePrefixes {
 		f.framing = undecided
 	}
 	return f
-}
-
-// This is the layout of a framer's saved state. The prefix and the held bytes follow at stateBytes.
-// The state passes between releases in a handover, so the layout must not change.
-const (
-	stateFramingAt      = 0
-	stateSkippingAt     = 1
-	statePrefixLengthAt = 2
-	stateInFrameAt      = 3
-	stateBytes          = stateInFrameAt + 4
-)
-
-// state saves the framer, for restore.
-func (f *framer) state() []byte {
-	head := make([]byte, stateBytes)
-	head[stateFramingAt] = byte(f.framing)
-	if f.skipping {
-		head[stateSkippingAt] = 1
-	}
-	head[statePrefixLengthAt] = byte(len(f.prefix))                      //nolint:gosec // at most prefixBytes
-	binary.BigEndian.PutUint32(head[stateInFrameAt:], uint32(f.inFrame)) //nolint:gosec // from a prefix of 32 bits
-	return slices.Concat(head, f.prefix, f.held)
-}
-
-// restore loads a saved state. It ignores one that is empty or cut short.
-func (f *framer) restore(state []byte) {
-	if len(state) < stateBytes {
-		return
-	}
-	prefixLength := int(state[statePrefixLengthAt])
-	rest := state[stateBytes:]
-	if len(rest) < prefixLength {
-		return
-	}
-	f.framing = framing(state[stateFramingAt])
-	f.skipping = state[stateSkippingAt] == 1
-	f.inFrame = int64(binary.BigEndian.Uint32(state[stateInFrameAt:]))
-	f.prefix = bytes.Clone(rest[:prefixLength])
-	f.held = bytes.Clone(rest[prefixLength:])
 }
 
 func (f *framer) write(data []byte) {

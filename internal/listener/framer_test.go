@@ -71,13 +71,28 @@ func TestFramerGoesOnFromItsSavedStateAtEveryByte(t *testing.T) {
 	require.Equal(t, []string{"b:2|c"}, handOver(tooLong, []byte("x:1|c\nb:2|c\n")), "the rest of a long line is no line")
 }
 
+// Other releases read and write these bytes.
+func TestSavedStateKeepsItsLayout(t *testing.T) {
+	state := framerState{framing: lengthPrefixes, skipping: true, inFrame: 0x01020304, prefix: []byte("pq"), held: []byte("held")}
+	saved := []byte("\x02\x01\x02\x01\x02\x03\x04pqheld")
+	require.Equal(t, saved, state.encode())
+	var decoded framerState
+	decoded.decode(saved)
+	require.Equal(t, state, decoded)
+
+	for _, bad := range [][]byte{nil, saved[:6], saved[:8], []byte("\x03\x00\x00\x00\x00\x00\x00"), []byte("\x02\x00\x05\x00\x00\x00\x00prefix")} {
+		decoded.decode(bad)
+		require.Equal(t, state, decoded, "%q is ignored", bad)
+	}
+}
+
 // handOver gives the start of a stream to one framer, and the rest to another that has its state.
 func handOver(start, rest []byte) (lines []string) {
 	emit := func(data []byte) { lines = append(lines, splitLines(data)...) }
 	first := newFramer(true, emit, reject.NewLog())
 	first.write(start)
 	second := newFramer(true, emit, reject.NewLog())
-	second.restore(first.state())
+	second.decode(first.encode())
 	second.write(rest)
 	return lines
 }

@@ -10,33 +10,31 @@
 // Reading takes no lock, and the counters are atomic. No lock here is held together with another,
 // or while a handler runs:
 //
-//   - Group.mu guards the open connections and the detached ones.
+//   - Group.mu guards the open connections, the detached ones, and the count of evictions.
 //   - batchSocket.mu guards a socket's drop count, and keeps its descriptor from being closed while in use.
 //   - Gate.mu guards the lines that a [Gate] holds back.
 package listener
 
 import (
+	"cmp"
 	"fmt"
-	"net"
 	"os"
 	"runtime"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"golang.org/x/time/rate"
-
+	"github.com/statsdbeat/statsdbeat/internal/backoff"
 	"github.com/statsdbeat/statsdbeat/internal/config"
 	"github.com/statsdbeat/statsdbeat/internal/memory"
 	"github.com/statsdbeat/statsdbeat/internal/reject"
+	"github.com/statsdbeat/statsdbeat/internal/throttle"
 )
 
 const (
 	// A stop reads each socket until it has been quiet for drainQuiet, and for drainLimit at most.
-	drainQuiet = 50 * time.Millisecond
-	drainLimit = 2 * time.Second
-	// errorPause keeps a failing socket from using a whole core.
-	errorPause     = 100 * time.Millisecond
+	drainQuiet     = 50 * time.Millisecond
+	drainLimit     = 2 * time.Second
 	maxAutoReaders = 4
 )
 
@@ -79,7 +77,7 @@ type Group struct {
 	rejects *reject.Log
 	readers int
 	// errorLog keeps a lasting fault from filling the log.
-	errorLog rate.Sometimes
+	errorLog throttle.Throttle
 
 	inherited *Inherited
 	sockets   []socket
@@ -100,15 +98,16 @@ type Group struct {
 	// stopping is closed once drainBy is set.
 	stopping chan struct{}
 
-	mu       sync.Mutex
-	conns    map[net.Conn]struct{}
-	detached []Connection
+	mu sync.Mutex
+	// open lacks the connections that were evicted, and are still being read to their end.
+	open        map[*connection]struct{}
+	detached    []detachedConnection
+	evictions   int64
+	lastEvicted string
 
 	// earlier holds the counts of the group that this one replaced. See Rebind.
-	earlier            Stats
-	datagrams          atomic.Int64
-	connections        atomic.Int64
-	connectionsRefused atomic.Int64
+	earlier   Stats
+	datagrams atomic.Int64
 	// nextHandler spreads connections over the handlers.
 	nextHandler atomic.Int64
 }
@@ -117,8 +116,11 @@ type Group struct {
 type Stats struct {
 	Datagrams int64
 	// KernelDropped counts the datagrams that found a socket's buffer full. Only Linux reports it.
-	KernelDropped                   int64
-	Connections, ConnectionsRefused int64
+	KernelDropped int64
+	Connections   int64
+	// ConnectionsRefused counts those that were evicted at the limit. LastEvicted names the sender of the last one, for the log.
+	ConnectionsRefused int64
+	LastEvicted        string
 }
 
 func newGroup(cfg config.Config, rejects *reject.Log, log Logger, inherited *Inherited) *Group {
@@ -128,10 +130,10 @@ func newGroup(cfg config.Config, rejects *reject.Log, log Logger, inherited *Inh
 		shares:    memory.Divide(cfg.Limits.MaxMemory),
 		log:       log,
 		rejects:   rejects,
-		errorLog:  rate.Sometimes{Interval: time.Minute},
+		errorLog:  throttle.Throttle{Interval: time.Minute},
 		readers:   Readers(cfg),
 		inherited: inherited,
-		conns:     map[net.Conn]struct{}{},
+		open:      map[*connection]struct{}{},
 	}
 }
 
@@ -210,12 +212,15 @@ func (g *Group) ServeStreams() {
 
 // Stats reads the counters.
 func (g *Group) Stats() Stats {
+	g.mu.Lock()
 	stats := Stats{
 		Datagrams:          g.earlier.Datagrams + g.datagrams.Load(),
 		KernelDropped:      g.earlier.KernelDropped,
-		Connections:        g.connections.Load(),
-		ConnectionsRefused: g.earlier.ConnectionsRefused + g.connectionsRefused.Load(),
+		Connections:        int64(len(g.open)),
+		ConnectionsRefused: g.earlier.ConnectionsRefused + g.evictions,
+		LastEvicted:        cmp.Or(g.lastEvicted, g.earlier.LastEvicted),
 	}
+	g.mu.Unlock()
 	for _, s := range g.sockets {
 		if counted, ok := s.(dropCounter); ok {
 			stats.KernelDropped += counted.kernelDropped()
@@ -224,8 +229,15 @@ func (g *Group) Stats() Stats {
 	return stats
 }
 
-// pauseAfter handles a socket's error that may pass, such as a lack of file descriptors.
-func (g *Group) pauseAfter(err error) {
-	g.errorLog.Do(func() { g.log.Warn(fmt.Sprintf("A socket failed and is tried again: %v", err)) })
-	time.Sleep(errorPause)
+// socketBackoff keeps a failing socket from using a whole core.
+func socketBackoff() backoff.Backoff {
+	return backoff.Backoff{First: 5 * time.Millisecond, Max: 100 * time.Millisecond}
+}
+
+// pauseAfter handles a socket's error that may pass, such as a lack of memory in the kernel.
+func (g *Group) pauseAfter(err error, retries *backoff.Backoff) {
+	if g.errorLog.Allow() {
+		g.log.Warn(fmt.Sprintf("A socket failed and is tried again: %v", err))
+	}
+	time.Sleep(retries.Next())
 }

@@ -259,10 +259,10 @@ func TestIdleConnectionsNeitherStarveOthersNorHoldUpAStop(t *testing.T) {
 	send(t, dial(t, g.Addresses()[0]), "whole\n")
 	got.await(t, 1)
 
-	_, err := dial(t, g.Addresses()[0]).Read(make([]byte, 1))
-	require.Error(t, err)
+	send(t, dial(t, g.Addresses()[0]), "past the limit\n")
+	got.await(t, 2)
 	g.Close()
-	require.Equal(t, Stats{ConnectionsRefused: 1}, g.Stats())
+	require.Equal(t, Stats{ConnectionsRefused: 1, LastEvicted: "127.0.0.1, which had 1024 open"}, g.Stats())
 	_, byReason := g.rejects.Counts()
 	require.Equal(t, int64(maxConnections-1), byReason[reject.ErrIncompleteLine.Reason])
 }

@@ -32,7 +32,7 @@ type inboxShape struct {
 	withAddresses, withPIDs bool
 }
 
-// credentials is one control message. It leaves no room for descriptors that a sender passes, so the kernel closes those.
+// credentials is one control message. It has no space for descriptors that a sender passes, so the kernel closes those.
 type credentials struct {
 	header unix.Cmsghdr
 	peer   unix.Ucred

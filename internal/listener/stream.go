@@ -5,7 +5,11 @@ import (
 	"io"
 	"net"
 	"os"
+	"sync/atomic"
+	"syscall"
 	"time"
+
+	"github.com/statsdbeat/statsdbeat/internal/clock"
 )
 
 const readBytes = 16 << 10
@@ -30,91 +34,127 @@ func (s *streamSocket) serve(Handler) {
 		conn, err = s.acceptor.Accept()
 		return err
 	}
+	retries := socketBackoff()
 	for {
 		err := g.drain(s.acceptor.SetDeadline, accept)
 		switch {
+		case err == nil:
+			retries.Reset()
+			g.admit(g.newConnection(conn))
 		case errors.Is(err, errDrained):
 			// Close at once, so that no client connects and sends to a socket that nobody will read.
 			_ = s.acceptor.Close()
 			return
-		case err != nil:
-			g.pauseAfter(err)
+		case errors.Is(err, syscall.EMFILE) && g.freeDescriptor():
 		default:
-			g.admit(conn)
+			g.pauseAfter(err, &retries)
 		}
 	}
-}
-
-// admit starts to read a new connection, or closes it if too many are open.
-func (g *Group) admit(conn net.Conn) {
-	open := g.connections.Add(1)
-	if open > g.shares.Connections {
-		g.connections.Add(-1)
-		g.connectionsRefused.Add(1)
-		_ = conn.Close()
-		return
-	}
-	g.startReading(conn, nil)
 }
 
 func (s *streamSocket) interrupt()                   { _ = s.acceptor.SetDeadline(time.Now()) }
 func (s *streamSocket) close()                       { _ = s.acceptor.Close() }
 func (s *streamSocket) duplicate() (*os.File, error) { return Duplicate(s.acceptor) }
 
-// startReading starts the reader of a connection that is already counted.
-// framing is its framer's saved state, or nil for a new connection.
-func (g *Group) startReading(conn net.Conn, framing []byte) {
-	g.mu.Lock()
-	g.conns[conn] = struct{}{}
-	g.mu.Unlock()
+// connection is an open stream.
+type connection struct {
+	conn net.Conn
+	from Sender
+	peer peer
+	// idleSince is the uptime at the last read that ended a line, or at which the connection came to this group.
+	idleSince   atomic.Int64
+	hasSentLine atomic.Bool
+	isEvicted   atomic.Bool
+	// closed is closed after conn.
+	closed chan struct{}
+}
+
+func (g *Group) newConnection(conn net.Conn) *connection {
+	c := &connection{conn: conn, closed: make(chan struct{})}
+	c.idleSince.Store(int64(clock.System{}.Uptime()))
+	if unixConn, isUnix := conn.(*net.UnixConn); isUnix {
+		pid := peerPID(unixConn)
+		c.from = g.senderOf(pid)
+		c.peer.podUID = c.from.PodUID
+		if c.from.PodUID == "" {
+			c.peer.pid = pid
+		}
+	} else if remote, isKnown := conn.RemoteAddr().(*net.TCPAddr); isKnown {
+		c.from = g.senderAt(remote.AddrPort())
+		c.peer.address = c.from.Address.Addr()
+	}
+	return c
+}
+
+// startReading starts the reader of a connection that is in g.open. saved is its framer's state, or nil for a new connection.
+func (g *Group) startReading(c *connection, saved []byte) {
 	turn := g.nextHandler.Add(1)
 	handler := g.handlers[turn%int64(len(g.handlers))]
 	g.readingStreams.Go(func() {
-		g.read(conn, handler, framing)
-		_ = conn.Close()
+		g.read(c, handler, saved)
 		g.mu.Lock()
-		delete(g.conns, conn)
+		delete(g.open, c)
 		g.mu.Unlock()
-		g.connections.Add(-1)
+		_ = c.conn.Close()
+		close(c.closed)
 	})
 }
 
-func (g *Group) read(conn net.Conn, handler Handler, framing []byte) {
-	var source Sender
-	unixConn, isUnix := conn.(*net.UnixConn)
-	if isUnix {
-		source = g.senderOf(peerPID(unixConn))
-	} else if remote, known := conn.RemoteAddr().(*net.TCPAddr); known {
-		source = g.senderAt(remote.AddrPort())
-	}
+func (g *Group) read(c *connection, handler Handler, saved []byte) {
+	hasEndedLine := false
 	// Only unix streams may have DogStatsD's length prefixes.
-	framer := newFramer(isUnix, func(lines []byte) { handler.Lines(lines, source) }, g.rejects)
-	framer.restore(framing)
+	_, isUnix := c.conn.(*net.UnixConn)
+	framer := newFramer(isUnix, func(lines []byte) {
+		hasEndedLine = true
+		handler.Lines(lines, c.from)
+	}, g.rejects)
+	framer.decode(saved)
+
 	buffer := make([]byte, readBytes)
 	read := func() error {
-		size, err := conn.Read(buffer)
+		size, err := c.conn.Read(buffer)
 		framer.write(buffer[:size])
-		return err
-	}
-	for {
-		err := g.drain(conn.SetReadDeadline, read)
-		switch {
-		case errors.Is(err, errDrained) && g.isDetaching.Load():
-			g.detachConnection(conn, framer)
-			return
-		case err != nil:
-			framer.end(errors.Is(err, io.EOF))
-			return
-		case g.hooks.Pace != nil:
+		if hasEndedLine {
+			hasEndedLine = false
+			c.noteLine()
+		}
+		if err == nil && g.hooks.Pace != nil {
 			g.hooks.Pace()
 		}
+		return err
+	}
+	readUnlessEvicted := func() error {
+		if c.isEvicted.Load() {
+			return errEvicted
+		}
+		return read()
+	}
+
+	var err error
+	for err == nil {
+		err = g.drain(c.conn.SetReadDeadline, readUnlessEvicted)
+	}
+	switch {
+	case errors.Is(err, errEvicted) || errors.Is(err, errDrained) && c.isEvicted.Load():
+		framer.end(c.readQueued(read))
+	case errors.Is(err, errDrained) && g.isDetaching.Load():
+		g.detachConnection(c, framer)
+	default:
+		framer.end(errors.Is(err, io.EOF))
+	}
+}
+
+func (c *connection) noteLine() {
+	c.idleSince.Store(int64(clock.System{}.Uptime()))
+	if !c.hasSentLine.Load() {
+		c.hasSentLine.Store(true)
 	}
 }
 
 func (g *Group) interruptConnections() {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	for conn := range g.conns {
-		_ = conn.SetReadDeadline(time.Now())
+	for c := range g.open {
+		_ = c.conn.SetReadDeadline(time.Now())
 	}
 }
