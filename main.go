@@ -6,6 +6,7 @@ import (
 	"os"
 
 	"github.com/statsdbeat/statsdbeat/cmd"
+	_ "github.com/statsdbeat/statsdbeat/internal/signals/early" // so that a SIGHUP does not kill the start
 )
 
 //go:embed statsdbeat.yml

@@ -7,6 +7,7 @@ import (
 	"github.com/elastic/beats/v7/libbeat/beat"
 	"github.com/elastic/elastic-agent-libs/monitoring"
 
+	"github.com/statsdbeat/statsdbeat/internal/logqueue"
 	"github.com/statsdbeat/statsdbeat/internal/status"
 )
 
@@ -42,6 +43,7 @@ func (r *run) snapshot() status.Snapshot {
 		RollupDrafts:   r.drafter.rounds.Load(),
 		ReloadsApplied: r.reloads.applied.Load(),
 		ReloadsFailed:  r.reloads.failed.Load(),
+		LogDropped:     logqueue.Dropped(),
 	}
 	sockets := r.sockets.Load()
 	if sockets != nil {

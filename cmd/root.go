@@ -37,6 +37,7 @@ func Execute(shippedConfig []byte) error {
 		Processing:      launcher.processing,
 	}
 	root := libbeatcmd.GenRootCmdWithSettings(launcher.newBeat, settings)
+	runner := replaceRun(root, settings, launcher.newBeat)
 	root.PersistentPreRunE = func(command *cobra.Command, args []string) error {
 		command.SilenceUsage = true // the arguments were fine, or this would not run
 		if !readsConfig(command) {
@@ -70,7 +71,7 @@ func Execute(shippedConfig []byte) error {
 	launcher.replaceTestOutput(root.TestCmd, settings)
 	launcher.line = parseCommandLine(&root.Command, os.Args[1:], shippedConfig)
 	launcher.line.useRunningBeat()
-	return root.Execute()
+	return runner.execute()
 }
 
 // readsConfig is false for the commands that a fault in the file must not stop, such as a probe after an edit.

@@ -30,6 +30,7 @@ type Snapshot struct {
 	MaxMemory                     int64
 	RollupDrafts                  int64
 	ReloadsApplied, ReloadsFailed int64
+	LogDropped                    int64
 	// WatchIsConnected and WatchErrors describe the watch on the Kubernetes API server.
 	WatchIsConnected bool
 	WatchErrors      int64
@@ -61,7 +62,7 @@ func (s *Snapshot) Metrics() []Metric {
 		{"datagrams.received", "Datagrams read from UDP and unixgram sockets.", s.Sockets.Datagrams},
 		{"datagrams.kernel_dropped", "Datagrams that the kernel dropped because a socket's buffer was full.", s.Sockets.KernelDropped},
 		{"connections.open_gauge", "Open TCP and unix stream connections.", s.Sockets.Connections},
-		{"connections.refused", "Connections closed at once because too many were open.", s.Sockets.ConnectionsRefused},
+		{"connections.refused", "Connections closed at the limit, each to let a new one in.", s.Sockets.ConnectionsRefused},
 		{"lines.accepted", "Lines taken.", s.Lines.Accepted},
 		{"lines.rejected", "Bad lines.", s.Rejected},
 		{"lines.ignored", "Lines that a rule dropped or the dialect ignores.", s.Lines.Ignored},
@@ -89,6 +90,7 @@ func (s *Snapshot) Metrics() []Metric {
 		{"kubernetes.unnamed", "Documents for which no pod was found.", s.Naming.Unnamed},
 		{"reloads.applied", "Times that SIGHUP reloaded the rules and the mapping file.", s.ReloadsApplied},
 		{"reloads.failed", "Times that SIGHUP found a fault in the config, and the old rules stayed.", s.ReloadsFailed},
+		{"log.dropped", "Log lines lost because the log was stalled or could not be written.", s.LogDropped},
 		{"output.refused_gauge", "1 while the output refuses the credentials or a certificate.", oneIf(s.OutputRefuses)},
 		{"batches.sealed", "Batches made.", s.Ledger.Sealed},
 		{"batches.acked", "Batches that the output took in full.", s.Ledger.Acked},
