@@ -1,9 +1,9 @@
 package cmd
 
 import (
+	"fmt"
 	"os"
 	"runtime"
-	"time"
 
 	"github.com/elastic/beats/v7/libbeat/beat"
 	libbeatcmd "github.com/elastic/beats/v7/libbeat/cmd"
@@ -50,7 +50,7 @@ func (r *runner) execute() error {
 	}
 	defer r.log.Flush()
 	signals.Claim(func() {
-		logp.NewLogger(name).Info("Stopping before the start is complete")
+		fmt.Fprintln(os.Stderr, "Stopping before the start is complete") // there may be no logger yet, or one that hangs
 		r.log.Flush()
 		os.Exit(0)
 	})
@@ -82,14 +82,3 @@ type unstoppableManager struct{ management.Manager }
 
 // Stop is called only by that handler.
 func (unstoppableManager) Stop() {}
-
-// SetStopCallback is the last that libbeat calls before it installs the handler. The Beat runs next, unless libbeat
-// must wait for Kibana to load the dashboards. The handler would break that off, so it then loses SIGHUP altogether.
-func (m unstoppableManager) SetStopCallback(stop func()) {
-	m.Manager.SetStopCallback(stop)
-	time.AfterFunc(20*time.Millisecond, func() {
-		if !signals.IsWatched() {
-			signals.TakeHangUps()
-		}
-	})
-}

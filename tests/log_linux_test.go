@@ -112,7 +112,7 @@ func TestAPipeThatIsFullFromTheStartHoldsNothingUp(t *testing.T) {
 
 func TestAFailedStartEndsThoughItsLogIsStalled(t *testing.T) {
 	t.Parallel()
-	for _, fault := range []string{"statsdbeat.period: soon", "statsdbeat.listen: ['unix://{dir}/no/such/folder']", "a: ["} {
+	for _, fault := range []string{"statsdbeat.period: soon", "statsdbeat.listen: ['unix:///dev/null/s']", "a: ["} {
 		beat := harness.NewBeat(t, fault)
 		command := beat.Command()
 		_, command.Stderr = fullStderr(t, beat)

@@ -7,6 +7,7 @@ import (
 	"net/http/httptest"
 	"os"
 	"os/exec"
+	"strings"
 	"sync/atomic"
 	"syscall"
 	"testing"
@@ -67,11 +68,14 @@ func TestAStopBeforeMainIsClean(t *testing.T) {
 
 func TestAStopEndsAStartThatHangs(t *testing.T) {
 	t.Parallel()
-	beat := harness.NewBeat(t)
-	newStalledPipe(t, beat.Dir+"/data/meta.json")
-	process, log := signalEarly(t, beat.Command(), syscall.SIGTERM)
-	require.Zero(t, process.Wait())
-	log.await("Stopping before the start is complete")
+	for _, hanging := range []string{"data/meta.json", "logs/statsdbeat-20260101.ndjson"} {
+		beat := harness.NewBeat(t, "logging: {to_files: true, files.rotateonstartup: false}")
+		pipe := newStalledPipe(t, beat.Dir+"/"+hanging)
+		pipe.fill()
+		process, log := signalEarly(t, beat.Command(), syscall.SIGTERM)
+		require.Zero(t, process.Wait())
+		log.await("Stopping before the start is complete")
+	}
 }
 
 func TestOtherCommandsEndAtAHangUp(t *testing.T) {
@@ -127,22 +131,23 @@ func TestHangUpsEndNoStartHandoverOrStop(t *testing.T) {
 	require.Equal(t, "terminated", log.await(`Received signal \\"(\w+)`)[1])
 }
 
-func TestAHangUpDoesNotBreakOffTheWaitForKibana(t *testing.T) {
+// libbeat loads the dashboards after it has installed its own handler of SIGHUP, and before the Beat runs.
+func TestAHangUpWhileTheDashboardsLoadLeadsToAReload(t *testing.T) {
 	t.Parallel()
-	var tries atomic.Int64
+	var isAsked atomic.Bool
+	signalled := make(chan struct{})
 	kibana := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
-		tries.Add(1)
-		w.WriteHeader(http.StatusServiceUnavailable)
+		isAsked.Store(true)
+		<-signalled
+		_, _ = io.WriteString(w, `{"version": {"number": "9.5.0"}, "success": true}`)
 	}))
 	defer kibana.Close()
-	beat := harness.NewBeat(t, "setup.kibana.host: "+kibana.URL, "setup.dashboards: {enabled: true, retry: {enabled: true, interval: 100ms}}")
+	beat := harness.NewBeat(t, "setup: {dashboards.enabled: true, kibana.host: '"+kibana.URL+"'}")
 	process := harness.Spawn(t, beat.Command())
-	awaitTries := func(more int64) {
-		want := tries.Load() + more
-		harness.Await(t, "Kibana to be tried", func() bool { return tries.Load() >= want || process.HasExited() })
-		require.False(t, process.HasExited())
-	}
-	awaitTries(3)
+	harness.Await(t, "Kibana to be asked", isAsked.Load)
 	process.Signal(syscall.SIGHUP)
-	awaitTries(3)
+	close(signalled)
+	process.AwaitLog("Reloaded the rules")
+	process.Stop()
+	require.Equal(t, 1, strings.Count(process.Log(), "Received signal"))
 }

@@ -109,24 +109,15 @@ func hasTerminal() bool {
 	return err == nil && terminal.Close() == nil
 }
 
-// TakeHangUps takes SIGHUP from all others in the process who have asked for it, such as libbeat.
-// One that comes during the call may be missed.
-func TakeHangUps() {
-	Catch()
-	signal.Ignore(syscall.SIGHUP) // unlike Reset, this leaves no moment in which the signal kills
-	signal.Notify(hangUps, syscall.SIGHUP)
-}
-
-// IsWatched reports whether the start has come as far as Watch.
-func IsWatched() bool { return isWatched.Load() }
-
 // Watch passes requests on until end is called. If a stop is due already, it calls stop before it returns.
 // The reason is a sentence for the log.
 func Watch(reload func(), stop func(reason string)) (end func()) {
 	isWatched.Store(true)
 	claimOnce.Do(func() {
-		// This is another program's root command, which has left SIGHUP to libbeat.
-		TakeHangUps()
+		// This is another program's root command, so SIGHUP must be taken from libbeat.
+		Catch()
+		signal.Ignore(syscall.SIGHUP) // unlike Reset, this leaves no moment in which the signal kills
+		signal.Notify(hangUps, syscall.SIGHUP)
 		go awaitStop()
 	})
 	select {
