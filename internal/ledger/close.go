@@ -15,16 +15,13 @@ func (l *Ledger) BeginStop() {
 	l.mu.Lock()
 	l.advance(stopping)
 	l.moveDisk(stopBegan)
-	isFailing := l.diskStatus.state.isFailing()
+	hasFailed := l.diskStatus.state.needsProbe()
 	l.mu.Unlock()
-	if !isFailing {
+	if !hasFailed {
 		return
 	}
 	// The disk may have recovered since the last try, and the last window must not be dropped for want of it.
-	l.lockDisk()
-	l.disk.tryAt = 0
-	l.unlockDisk()
-	l.sync(false)
+	l.sync(true)
 
 	l.mu.Lock()
 	defer l.mu.Unlock()

@@ -1,7 +1,6 @@
 package ledger
 
 import (
-	"context"
 	"fmt"
 	"time"
 
@@ -26,24 +25,10 @@ func (d diskLock) Lock()        { d <- struct{}{} }
 func (d diskLock) Unlock()      { <-d }
 func (d diskLock) isHeld() bool { return len(d) > 0 }
 
-func (d diskLock) tryLock() bool {
-	select {
-	case d <- struct{}{}:
-		return true
-	default:
-		return false
-	}
-}
+// atOnce is for a caller of [Ledger.lockDiskUnless] that does not wait.
+var atOnce = make(chan struct{})
 
-// lockWithin reports false if ctx ends first.
-func (d diskLock) lockWithin(ctx context.Context) bool {
-	select {
-	case d <- struct{}{}:
-		return true
-	case <-ctx.Done():
-		return false
-	}
-}
+func init() { close(atOnce) }
 
 // watchdog times the holder of the disk lock. Ledger.mu guards it.
 type watchdog struct {
@@ -57,17 +42,24 @@ type watchdog struct {
 }
 
 // lockDisk waits for the disk lock for as long as that takes.
-func (l *Ledger) lockDisk() {
-	l.disk.Lock()
-	l.watchDisk()
-}
+func (l *Ledger) lockDisk() { l.lockDiskUnless(nil) }
 
-// watchDisk starts to time a caller that has just got the disk lock. [Ledger.unlockDisk] ends that.
-func (l *Ledger) watchDisk() {
+// lockDiskUnless takes the disk lock and starts to time its holder. It reports false if the lock is held and giveUp is closed.
+func (l *Ledger) lockDiskUnless(giveUp <-chan struct{}) bool {
+	select {
+	case l.disk.diskLock <- struct{}{}:
+	default:
+		select {
+		case l.disk.diskLock <- struct{}{}:
+		case <-giveUp:
+			return false
+		}
+	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.watchdog.progressAt = l.clock.Uptime()
 	l.watchdog.stopTimer = l.clock.AfterFunc(hungAfter, l.checkProgress)
+	return true
 }
 
 func (l *Ledger) unlockDisk() {

@@ -18,23 +18,19 @@ func (l *Ledger) ReadGauges(restore func(records []byte, final bool) error) (has
 	if state := l.lastKnownDisk(); state == diskUnused || state == diskAwaited {
 		return state == diskUnused
 	}
-	if l.disk.store != nil {
-		l.readGauges(l.disk.store, l.disk.gaugesWereFinal, restore)
-		return true
+	store, areFinal := l.disk.store, l.disk.gaugesWereFinal
+	if store == nil {
+		var err error
+		if store, err = l.openFile(true); err != nil {
+			return false
+		}
+		defer store.Close()
+		areFinal = store.GaugesAreFinal()
+		l.mu.Lock()
+		l.books.noteUsage(store.Usage(), l.clock.Uptime())
+		l.mu.Unlock()
 	}
-	store, err := l.openFile(true)
-	if err != nil {
-		return false
-	}
-	defer store.Close()
-	l.readGauges(store, store.GaugesAreFinal(), restore)
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.books.noteUsage(store.Usage(), l.clock.Uptime())
-	return true
-}
 
-func (l *Ledger) readGauges(store *spool.Store, areFinal bool, restore func(records []byte, final bool) error) {
 	var after uint64
 	for {
 		part, err := store.Next(spool.Gauges, after)
@@ -48,7 +44,7 @@ func (l *Ledger) readGauges(store *spool.Store, areFinal bool, restore func(reco
 			l.mu.Unlock()
 		}
 		if part.Seq == 0 {
-			return // there are no more parts, or the file cannot be read
+			return true // there are no more parts, or the file cannot be read
 		}
 		after = part.Seq
 	}

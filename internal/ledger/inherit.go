@@ -146,10 +146,9 @@ func (l *Ledger) Inherit(ctx context.Context, batches []spool.Batch, stuck func(
 // tryInherit reports false if the batch does not fit in memory, or ctx has ended.
 // It takes the disk lock, since it moves the places at which saving and replay go on.
 func (l *Ledger) tryInherit(ctx context.Context, e *entry) bool {
-	if !l.disk.tryLock() && !l.disk.lockWithin(ctx) {
+	if !l.lockDiskUnless(ctx.Done()) {
 		return false
 	}
-	l.watchDisk()
 	defer l.unlockDisk()
 	l.mu.Lock()
 	defer l.mu.Unlock()

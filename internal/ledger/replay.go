@@ -87,29 +87,19 @@ func (l *Ledger) takeNext(ctx context.Context) (next *entry) {
 		}
 		l.mu.Unlock()
 
-		switch from {
-		case nowhere:
+		switch {
+		case from == nowhere:
 			l.settled.notify()
 			return nil
-		case inBacklog:
-			next = l.readIf(l.disk.lockWithin(ctx), l.takeBacklog)
-		case atBacklogEnd:
-			next = l.readIf(l.disk.tryLock(), l.takeBacklog)
-		case amongSetAside:
-			next = l.readIf(l.disk.tryLock(), l.takeSetAside)
+		case from == inBacklog && l.lockDiskUnless(ctx.Done()), from == atBacklogEnd && l.lockDiskUnless(atOnce):
+			next = l.takeBacklog()
+			l.unlockDisk()
+		case from == amongSetAside && l.lockDiskUnless(atOnce):
+			next = l.takeSetAside()
+			l.unlockDisk()
 		}
 	}
 	return next
-}
-
-// readIf runs take if the caller has got the disk lock, and lets go of that.
-func (l *Ledger) readIf(hasLock bool, take func() *entry) *entry {
-	if !hasLock {
-		return nil
-	}
-	l.watchDisk()
-	defer l.unlockDisk()
-	return take()
 }
 
 // nextSource says where the next batch comes from. The caller holds mu.

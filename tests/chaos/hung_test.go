@@ -11,12 +11,12 @@ import (
 	"github.com/statsdbeat/statsdbeat/tests/harness"
 )
 
-// onHungDisk starts a Beat whose syncs do not return while the test lasts. A first run makes its files, so that the start needs none.
+// onHungDisk starts a Beat whose syncs each take 12 s. A first run makes its files, so that the start needs none.
 func onHungDisk(t *testing.T, configs ...string) *harness.Beat {
 	t.Helper()
 	beat := harness.NewBeat(t, configs...).Start()
 	beat.Stop()
-	beat.Launcher = harness.WithSlowDisk(2 * time.Minute)
+	beat.Launcher = harness.WithSlowDisk(12 * time.Second)
 	return beat.Start()
 }
 
@@ -38,5 +38,5 @@ func TestOutputIsServedWhileTheDiskHangs(t *testing.T) {
 	beat := onHungDisk(t, es.Config(), "statsdbeat: {mode: raw, batch.max_wait: 20ms, spool.after: 0}")
 	sendSeries(beat, "n:1|c", 0, 500)
 	harness.AwaitDocuments(t, es, 500)
-	require.Zero(t, beat.Stat("documents.dropped"))
+	require.Zero(t, beat.Stat("batches.spooled"), "they did not wait for the first commit")
 }
