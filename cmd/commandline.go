@@ -201,14 +201,14 @@ func absolute(path string) string {
 }
 
 func isRegularFile(path string) bool {
-	info, err := os.Stat(path)
+	info, err := os.Stat(path) //nolint:gosec // the user's own config
 	return err == nil && info.Mode().IsRegular()
 }
 
 // readRegularFile leaves a pipe alone, which can be read only once.
 func readRegularFile(path string) ([]byte, error) {
-	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
+	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() { //nolint:gosec // the user's own config
 		return nil, fmt.Errorf("%s is no regular file", path)
 	}
-	return os.ReadFile(filepath.Clean(path))
+	return os.ReadFile(filepath.Clean(path)) //nolint:gosec // the user's own config
 }
