@@ -107,7 +107,7 @@ func addAsWritten(whole *ucfg.Config, files []yamlcheck.File, settings []string)
 
 // restorePathFlags lets --path.data and its like win over the files again.
 func restorePathFlags(whole *ucfg.Config) error {
-	for _, key := range []string{"path.home", "path.config", "path.data", "path.logs"} {
+	for _, key := range pathFlags {
 		value := flag.Lookup(key).Value.String()
 		if value == "" {
 			continue

@@ -60,7 +60,6 @@ func (c Config) IsSameButForRules(other Config) bool {
 	c.Rules = other.Rules
 	c.MappingFile = other.MappingFile
 	c.Mapping = other.Mapping
-	c.Warnings = other.Warnings
 	return reflect.DeepEqual(c, other)
 }
 

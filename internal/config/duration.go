@@ -30,9 +30,9 @@ func checkedDuration(least time.Duration, isShort bool) func(node) (time.Duratio
 	expected := fmt.Sprintf("a duration of at least %v, such as 500ms, 10s, 5m, 1h or 30d", least)
 	return func(n node) (time.Duration, error) {
 		return parsed(n, expected, func(s string) (time.Duration, bool) {
-			doubt := millisecondsDoubt(s, isShort)
-			if doubt != "" {
-				n.warn(doubt)
+			warning := millisecondsWarning(s, isShort)
+			if warning != "" {
+				n.warn(warning)
 			}
 			value, isValid := parseDuration(s)
 			return value, isValid && value >= least
@@ -88,9 +88,9 @@ func spellDuration(length time.Duration) string {
 	return strings.Replace(spelt, "h0m", "h", 1)
 }
 
-// millisecondsDoubt is empty unless a number with no unit looks like milliseconds, as Etsy's server takes them.
+// millisecondsWarning is empty unless a number with no unit looks like milliseconds, as Etsy's server takes them.
 // 300, 3600 and 432000 are round as seconds, so they pass.
-func millisecondsDoubt(written string, isShort bool) string {
+func millisecondsWarning(written string, isShort bool) string {
 	const secondsInDay = int64(day / time.Second)
 	number, err := strconv.ParseFloat(written, 64)
 	asRead, isValid := parseDuration(written)

@@ -60,7 +60,7 @@ func readLabelPattern(n node) (LabelPattern, error) {
 // identityWarnings finds the settings for workloads that other settings leave without effect.
 // It runs after all settings are read.
 func (c *Config) identityWarnings() (warnings []string) {
-	warn := func(key, doubt string) { warnings = append(warnings, rootKey+"."+key+": "+doubt) }
+	warn := func(key, warning string) { warnings = append(warnings, rootKey+"."+key+": "+warning) }
 	const needsPods = "it has no effect unless pods are named; set " + rootKey + ".kubernetes.enabled: true"
 	isOff := !c.Kubernetes.Enabled
 	hasWorkloads := c.Kubernetes.Identity == WorkloadIdentity

@@ -43,9 +43,9 @@ func libbeatDurationWarnings(root *agentconfig.C) (warnings []string) {
 	for _, key := range libbeatDurations(root) {
 		written, _ := root.String(key, -1)
 		isShort := strings.HasSuffix(key, "flush.timeout") || strings.HasSuffix(key, "backoff.init")
-		doubt := millisecondsDoubt(written, isShort)
-		if doubt != "" {
-			warnings = append(warnings, key+": "+doubt)
+		warning := millisecondsWarning(written, isShort)
+		if warning != "" {
+			warnings = append(warnings, key+": "+warning)
 		}
 	}
 	return warnings

@@ -107,8 +107,8 @@ func adviceAtTopLevel(key string) string {
 	slices.Sort(sections)
 	// The surer kinds of advice come first.
 	return cmp.Or(
-		foreignTopLevelKeys.adviceOn(key),
-		foreignSettings.adviceOn(key),
+		topLevelAdvice.adviceOn(key),
+		settingAdvice.adviceOn(key),
 		underOwnSection(endingIn(key, own)),
 		nearestAdvice("", endingIn(key, sections)),
 		nearestAdvice("", nearest(key, slices.Concat(libbeatSections[""], sections))),

@@ -200,7 +200,7 @@ func TestSuggestions(t *testing.T) {
 
 func TestAdviceNamesOnlySettingsThatExist(t *testing.T) {
 	named := regexp.MustCompile(`statsdbeat\.([a-z_.]*[a-z])`)
-	for _, names := range []foreignNames{foreignSettings, foreignRuleKeys, foreignRollupKeys, foreignOTLPKeys, foreignTopLevelKeys} {
+	for _, names := range []adviceTable{settingAdvice, ruleAdvice, rollupAdvice, otlpAdvice, topLevelAdvice} {
 		for _, row := range names {
 			for _, key := range named.FindAllStringSubmatch(row.advice, -1) {
 				require.Contains(t, new(Config).settings().keys(), key[1])

@@ -132,10 +132,8 @@ func readBuckets(n node) ([]float64, error) {
 	if len(bounds) == 0 {
 		return nil, errors.New("the list is empty; give at least one bound")
 	}
-	for i := 1; i < len(bounds); i++ {
-		if bounds[i] <= bounds[i-1] {
-			return nil, fmt.Errorf("the bounds must rise, and %v follows %v", bounds[i], bounds[i-1])
-		}
+	if i := FirstFall(bounds); i >= 0 {
+		return nil, fmt.Errorf("the bounds must rise, and %v follows %v", bounds[i], bounds[i-1])
 	}
 	return bounds, nil
 }

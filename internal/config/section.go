@@ -60,9 +60,12 @@ func (n node) section() (*agentconfig.C, error) {
 // isNull reports a key with nothing after it, which keeps its default.
 func (n node) isNull() bool {
 	// The config reader lets only a null be read both as a section and as text.
-	_, sectionErr := n.section()
-	_, textErr := n.parent.String(n.name, n.index)
-	return sectionErr == nil && textErr == nil
+	value, err := n.parent.String(n.name, n.index)
+	if err != nil || value != "null" {
+		return false
+	}
+	_, err = n.section()
+	return err == nil
 }
 
 // children lists the keys of a section in a stable order.

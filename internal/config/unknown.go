@@ -19,7 +19,7 @@ func (s settings) unknown(n node, prefix string) error {
 	}
 	// The surer kinds of advice come first.
 	advisers := []func(key string) string{
-		foreignNamesUnder(prefix).adviceOn,
+		adviceUnder(prefix).adviceOn,
 		func(key string) string { return s.adviceOnPlace(key, prefix) },
 		func(key string) string { return nearestAdvice(prefix, nearest(key, s.keys())) },
 	}

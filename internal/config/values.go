@@ -57,8 +57,8 @@ func parsed[T any](n node, expected string, parse func(string) (T, bool)) (T, er
 }
 
 func oneOf[T any](choices map[string]T) func(node) (T, error) {
-	expected := "one of " + strings.Join(slices.Sorted(maps.Keys(choices)), ", ")
 	return func(n node) (T, error) {
+		expected := "one of " + strings.Join(slices.Sorted(maps.Keys(choices)), ", ")
 		return parsed(n, expected, func(s string) (T, bool) {
 			choice, ok := choices[strings.ToLower(s)]
 			return choice, ok

@@ -5,16 +5,16 @@ import (
 	"strings"
 )
 
-// foreignNames is what to do about the setting names of Etsy's statsd, Telegraf, statsd_exporter, the OpenTelemetry
+// adviceTable says what to do about the setting names of Etsy's statsd, Telegraf, statsd_exporter, the OpenTelemetry
 // Collector, Datadog's agent and Metricbeat, and about likely guesses.
-type foreignNames []struct {
+type adviceTable []struct {
 	// names are parted by spaces. Letter case and separators do not count.
 	names  string
 	advice string
 }
 
-func (f foreignNames) adviceOn(key string) string {
-	for _, row := range f {
+func (t adviceTable) adviceOn(key string) string {
+	for _, row := range t {
 		isListed := slices.ContainsFunc(strings.Fields(row.names), func(name string) bool { return plain(name) == plain(key) })
 		if isListed {
 			return row.advice
@@ -23,20 +23,20 @@ func (f foreignNames) adviceOn(key string) string {
 	return ""
 }
 
-func foreignNamesUnder(prefix string) foreignNames {
+func adviceUnder(prefix string) adviceTable {
 	switch {
 	case prefix == rootKey+".":
-		return foreignSettings
+		return settingAdvice
 	case strings.HasPrefix(prefix, rootKey+".rules"):
-		return foreignRuleKeys
+		return ruleAdvice
 	case strings.HasPrefix(prefix, rootKey+".rollups"):
-		return foreignRollupKeys
+		return rollupAdvice
 	default:
-		return foreignOTLPKeys
+		return otlpAdvice
 	}
 }
 
-var foreignSettings = foreignNames{
+var settingAdvice = adviceTable{
 	{
 		"port ports host hosts address addresses addr bind bind_host endpoint server servers protocol transport address_ipv6 service_address " +
 			"udp tcp socket socket_path listen_address listen_port listen_udp listen_tcp listen_unixgram statsd.listen_udp statsd.listen_tcp " +
@@ -87,7 +87,7 @@ var foreignSettings = foreignNames{
 	},
 }
 
-var foreignRuleKeys = foreignNames{
+var ruleAdvice = adviceTable{
 	{"action", "to drop a metric, use drop: true"},
 	{"match_type", "use match for a glob, and regex for a regular expression"},
 	{"match_metric_type metric_type statsd_type", "use type"},
@@ -100,13 +100,13 @@ var foreignRuleKeys = foreignNames{
 	{"help honor_labels", "only a file in statsdbeat.mapping_file can have it, so remove it"},
 }
 
-var foreignRollupKeys = foreignNames{
+var rollupAdvice = adviceTable{
 	{"interval fixed_interval flush_interval resolution window every", "use period"},
 	{"ttl keep max_age", "use retention"},
 	{"percentiles quantiles", "a rollup has the percentiles of statsdbeat.percentiles and of the rules, from 0 to 100, so set them there"},
 }
 
-var foreignOTLPKeys = foreignNames{
+var otlpAdvice = adviceTable{
 	{"url host address service_address metrics_endpoint", "use output.otlp.endpoint"},
 	{"tls insecure insecure_skip_verify", "use output.otlp.ssl"},
 	{"compression", "use output.otlp.compression_level"},
@@ -117,7 +117,7 @@ var foreignOTLPKeys = foreignNames{
 	{"protocol encoding", "this output always sends protobuf over HTTP, so remove it"},
 }
 
-var foreignTopLevelKeys = foreignNames{
+var topLevelAdvice = adviceTable{
 	{"statsd dogstatsd metricbeat modules receivers input inputs", "StatsD's settings go under statsdbeat:, such as statsdbeat.listen"},
 	{"outputs", "write output, with no s"},
 	{"log", "use logging"},
