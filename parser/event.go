@@ -89,8 +89,8 @@ func (p *Parser) cutEvent(body []byte, titleLength, textLength int64) (title, te
 			continue
 		}
 		hasStrayField := len(rest) > 0 && !p.endsTags(rest[1:])
-		hasDoubtfulTitle := i > 0 && bytes.IndexByte(tryTitle, '|') >= 0
-		if !hasStrayField && !hasDoubtfulTitle {
+		hasUnlikelyTitle := i > 0 && bytes.IndexByte(tryTitle, '|') >= 0
+		if !hasStrayField && !hasUnlikelyTitle {
 			return tryTitle, tryText, rest, true
 		}
 		if !fits {

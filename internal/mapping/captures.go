@@ -95,6 +95,7 @@ func (c captures) group(placeholder string) int {
 }
 
 func (c captures) renaming(name string) pattern.Renaming {
+	name = wholeName.ReplaceAllLiteralString(name, "${0}") // so that a placeholder after it stays apart
 	return pattern.NewRenaming(c.pattern, name, c.placeholder(), c.group).Escaping()
 }
 

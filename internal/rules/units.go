@@ -121,6 +121,9 @@ func (s *Set) findUnits(patterns []pattern.Pattern) {
 			u.renamers = append(u.renamers, renamer{Renaming: renaming, continues: rule.Continue})
 		}
 	}
+	for m, clashes := range u.examples {
+		u.examples[m] = withoutRepeats(clashes)
+	}
 	u.hasSeconds = u.hasSeconds || s.mapping != nil
 	if u.hasSeconds {
 		slices.Reverse(u.renamers)
