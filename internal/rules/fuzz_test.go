@@ -21,6 +21,7 @@ import (
 	"github.com/statsdbeat/statsdbeat/internal/aggregate"
 	"github.com/statsdbeat/statsdbeat/internal/clock/clocktest"
 	"github.com/statsdbeat/statsdbeat/internal/config"
+	"github.com/statsdbeat/statsdbeat/internal/config/configtest"
 	"github.com/statsdbeat/statsdbeat/internal/document"
 	"github.com/statsdbeat/statsdbeat/internal/listener"
 	"github.com/statsdbeat/statsdbeat/internal/mapping"
@@ -33,6 +34,9 @@ import (
 	"github.com/statsdbeat/statsdbeat/internal/window"
 	"github.com/statsdbeat/statsdbeat/parser"
 )
+
+// oneOfEachType starts every seed, so that a rule meets all types whatever else is sent.
+const oneOfEachType = "queue.depth\nqueue.c:-1|c\nqueue.g:+1|g\na.t:1|ms\na.h:-1|h\na.d:1|d\na.s:1|s\na.m:1|m\n"
 
 var seedLines = []string{
 	"queue.depth\nqueue.depth:+3|g\nqueue.depth:-5|g|#env:a\nqueue.depth:2|kv\nqueue.size:-1|c|@0.1\na\n\n \na:1|m",
@@ -49,7 +53,7 @@ func FuzzLines(f *testing.F) {
 	for i := range 240 {
 		seed := make([]byte, 200)
 		_, _ = random.Read(seed)
-		f.Add(seed, []byte(seedLines[i%len(seedLines)]))
+		f.Add(seed, []byte(oneOfEachType+seedLines[i%len(seedLines)]))
 	}
 	f.Fuzz(func(t *testing.T, seed, lines []byte) {
 		if bytes.Contains(lines, []byte(witness)) {
@@ -71,10 +75,23 @@ func FuzzLines(f *testing.F) {
 			}
 			p.closeWindow()
 		}
-		p.closeWindow()
-		p.rollups.CloseAll(func() {})
-		require.InDelta(t, p.witnessesTaken, p.witnessesReported, 0, "the total of a counter that no rule changes")
+		p.stop()
 	})
+}
+
+func TestEveryLineCanBeReadAsEveryType(t *testing.T) {
+	lines := []byte(oneOfEachType + strings.Join(seedLines, "\n"))
+	for as := parser.Counter; as <= parser.Meter; as++ {
+		for _, more := range []string{"signed: change", "signed: level, scale: -2", "signed: change, mode: raw"} {
+			yaml := fmt.Sprintf(`{bare_names: true, rules: [{match: %s}, {match: "**", as: %s, %s}]}`, witness, as, more)
+			t.Log(yaml)
+			p := &pipeline{t: t, clock: clocktest.At(time.Unix(1700000000, 0))}
+			p.start(configtest.Load(t, yaml))
+			p.send(lines, 0)
+			p.send(lines, 0)
+			p.stop()
+		}
+	}
 }
 
 // choices turns the fuzzer's bytes into a config. Once they run out, nothing more is set.
@@ -205,10 +222,15 @@ func (p *pipeline) start(cfg config.Config) {
 	}
 }
 
-// restart carries the gauges and the totals over to another config.
-func (p *pipeline) restart(cfg config.Config) {
+func (p *pipeline) stop() {
 	p.closeWindow()
 	p.rollups.CloseAll(func() {})
+	require.InDelta(p.t, p.witnessesTaken, p.witnessesReported, 0, "the total of a counter that no rule changes")
+}
+
+// restart carries the gauges and the totals over to another config.
+func (p *pipeline) restart(cfg config.Config) {
+	p.stop()
 	before, totalsBefore := p.aggregator, p.totals
 	p.start(cfg)
 	if p.totals != nil {

@@ -19,14 +19,21 @@ func reportingForPoints(otlp *config.OTLP, bins []float64, scale float64) config
 	case !otlp.IsExplicit:
 		bins = nil
 	case len(bins) == 0:
-		// The buckets are in the unit that is sent, so a timer that a rule turns into seconds has them in seconds.
-		for _, bound := range otlp.Buckets {
-			bins = append(bins, scaled(bound, cmp.Or(scale, 1)))
-		}
-		// A scale can be negative, so small that bounds become equal, or so large that they are no longer finite.
-		bins = slices.DeleteFunc(bins, func(bound float64) bool { return math.IsInf(bound, 0) || math.IsNaN(bound) })
-		slices.Sort(bins)
-		bins = slices.Compact(bins)
+		bins = scaledBuckets(otlp.Buckets, cmp.Or(scale, 1))
 	}
 	return config.Reporting{IsForPoints: true, Bins: bins}
+}
+
+// scaledBuckets are in the unit that is sent, so a timer that a rule turns into seconds has them in seconds.
+func scaledBuckets(buckets []float64, scale float64) (bounds []float64) {
+	for _, bucket := range buckets {
+		bound := scaled(bucket, scale)
+		if math.IsInf(bound, 0) || math.IsNaN(bound) {
+			return buckets // a point's bounds must be finite
+		}
+		bounds = append(bounds, bound)
+	}
+	// A scale can be negative, or so small that bounds become equal.
+	slices.Sort(bounds)
+	return slices.Compact(bounds)
 }

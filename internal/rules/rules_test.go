@@ -2,6 +2,7 @@ package rules
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 	"testing"
@@ -195,6 +196,12 @@ func TestOnlyUnmatchedGaugesFollowGaugesSigned(t *testing.T) {
 	c := newCache(t, "gauges.signed: level")
 	require.True(t, c.Unmatched(parser.Gauge).Converts())
 	require.Nil(t, c.Unmatched(parser.Counter))
+}
+
+func TestScaledBucketsRiseAndAreFinite(t *testing.T) {
+	for scale, want := range map[float64][]float64{0.001: {0.005, 0.01}, -1: {-10, -5}, 1e308: {5, 10}, math.Inf(1): {5, 10}} {
+		require.Equal(t, want, scaledBuckets([]float64{5, 10}, scale), scale)
+	}
 }
 
 func TestRescale(t *testing.T) {
