@@ -110,6 +110,7 @@ func Arm64() error {
 func API() error { return integration("api") }
 
 // SideBySide sends the same traffic through version 0.2.0 and through this build, and compares what they send and count.
+// It also has version 0.3.0 and this build take over from each other.
 func SideBySide() error { return integration("sidebyside") }
 
 // Kubernetes tests the manifests and the chart against a fake API server. It needs root, Python and promtool.
@@ -124,7 +125,7 @@ func Installed() error {
 	return integration("release")
 }
 
-// BadDays tests full, read-only and slow disks, and runs a few rounds of Chaos. It needs root and strace.
+// BadDays tests full, read-only, slow and stalling disks, and runs a few rounds of Chaos. It needs root and strace.
 func BadDays() error {
 	return goRun("test -tags integration -count=1 -timeout 30m -parallel 4 ./tests/chaos")
 }
@@ -139,11 +140,26 @@ func Handover() error {
 	return goRun("test -count=1 -timeout 1h -v -run Handovers|StoppedAtAnyMoment ./tests -handover.rounds=200")
 }
 
-// Fuzz runs each fuzz target for ten minutes.
+// Fuzz finds the fuzz targets, and runs each for ten minutes.
 func Fuzz() error {
-	for _, target := range []string{"FuzzParse ./parser", "FuzzLines ./internal/rules", "FuzzFramer ./internal/listener", "FuzzDecodeBlob ./internal/spool", "FuzzRecords ./internal/record", "FuzzConfigFile ./internal/config"} {
-		if err := goRun("test -run ^$ -fuzztime 10m -fuzzminimizetime 2s -fuzz " + target); err != nil {
-			return err
+	listing, err := sh.Output("go", "test", "-list", "^Fuzz", "./config/...", "./parser/...", "./spool/...", "./internal/...")
+	if err != nil {
+		return err
+	}
+	// A package's targets come one a line, and then "ok" and its path.
+	var targets []string
+	for line := range strings.Lines(listing) {
+		words := strings.Fields(line)
+		switch {
+		case strings.HasPrefix(line, "Fuzz"):
+			targets = append(targets, words[0])
+		case strings.HasPrefix(line, "ok"):
+			for _, target := range targets {
+				if err := goRun("test -run ^$ -fuzztime 10m -fuzzminimizetime 2s -fuzz", "^"+target+"$", words[1]); err != nil {
+					return err
+				}
+			}
+			targets = nil
 		}
 	}
 	return nil
@@ -160,7 +176,21 @@ func Storage() error {
 // Bench measures the Beat beside its peers, into build/bench.txt and a plot. It needs Linux, two idle cores and Node.js.
 // BENCH chooses benchmarks by a regular expression.
 func Bench() error {
-	if err := errors.Join(install(external.Node, external.Exporter, external.Collector, external.Prometheus, external.VictoriaMetrics), os.MkdirAll("build", 0o750)); err != nil {
+	if err := install(external.Node, external.Exporter, external.Collector, external.Prometheus, external.VictoriaMetrics); err != nil {
+		return err
+	}
+	if err := bench(cmp.Or(os.Getenv("BENCH"), ".")); err != nil || os.Getenv("BENCH") != "" {
+		return err
+	}
+	return goRun("-C tools run ./plot ../build/bench.txt ../docs/images/performance.png")
+}
+
+// BenchRelease measures each load beside the last release, into build/bench.txt. A line that starts with "# Worse"
+// names each that takes over 5% more CPU or memory. It needs Linux and two idle cores.
+func BenchRelease() error { return bench("BesideLastRelease") }
+
+func bench(pattern string) error {
+	if err := os.MkdirAll("build", 0o750); err != nil {
 		return err
 	}
 	results, err := os.Create(filepath.Join("build", "bench.txt"))
@@ -169,11 +199,13 @@ func Bench() error {
 	}
 	defer results.Close()
 	_, err = sh.Exec(nil, io.MultiWriter(os.Stdout, results), os.Stderr, "go", "test", "-tags", "bench", "-exec", "taskset -c 0",
-		"-run", "^$", "-bench", cmp.Or(os.Getenv("BENCH"), "."), "-benchtime", "1x", "-timeout", "2h", "./tests/bench")
-	if err != nil || os.Getenv("BENCH") != "" {
-		return err
-	}
-	return goRun("-C tools run ./plot ../build/bench.txt ../docs/images/performance.png")
+		"-run", "^$", "-bench", pattern, "-benchtime", "1x", "-timeout", "2h", "./tests/bench")
+	return err
+}
+
+// BenchPackages measures a known line, a new line, a window's end, sealing and large sets of rules, in seconds and with no process.
+func BenchPackages() error {
+	return goRun("test -run ^$ -bench . -benchtime 200ms -benchmem ./internal/aggregate ./internal/ledger ./internal/rules")
 }
 
 // platforms can be narrowed with PLATFORMS.

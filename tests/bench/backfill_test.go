@@ -9,7 +9,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/statsdbeat/statsdbeat/tests/harness"
@@ -53,38 +52,29 @@ func timeToTake(b *testing.B, text string, lines int, configs ...string) time.Du
 	beat := harness.NewBeat(b, forBackfill).Configure(configs...).Start()
 	defer beat.Kill()
 	began := time.Now()
-	_, err := io.WriteString(harness.Dial(b, beat.Addresses[0]), text)
-	require.NoError(b, err)
-	beat.AwaitStat("lines.accepted", lines)
+	sendAll(b, beat, text, lines)
 	return time.Since(began)
 }
 
-// BenchmarkBackfillBesideLastRelease measures until all is delivered, since the builds may have come differently far when the last line is taken.
+func sendAll(b *testing.B, beat *harness.Beat, text string, lines int) {
+	b.Helper()
+	_, err := io.WriteString(harness.Dial(b, beat.Addresses[0]), text)
+	require.NoError(b, err)
+	beat.AwaitStat("lines.accepted", lines)
+}
+
 func BenchmarkBackfillBesideLastRelease(b *testing.B) {
 	const lines, pairs = 1_000_000, 3
 	text, programs := backfill(lines), bothBuilds(b)
 	var means [2]cost
 	for range pairs {
-		var tasks []func()
+		var runs []func()
 		for i, program := range programs {
-			beat := pinnedBeat(b, forBackfill, minuteRollup)
+			beat := pinnedBeat(b, forBackfill, minuteRollup, "statsdbeat.shutdown_timeout: 60s")
 			beat.Program = program
-			conn := harness.Dial(b, beat.Start().Addresses[0])
-			tasks = append(tasks, func() {
-				_, err := io.WriteString(conn, text)
-				assert.NoError(b, err)
-			}, func() {
-				defer beat.Kill()
-				means[i].add(costUntil(b, beat, func() bool { return hasDelivered(beat, lines) }), pairs)
-			})
+			runs = append(runs, func() { means[i].add(costOfRun(b, beat, func() { sendAll(b, beat, text, lines) }), pairs) })
 		}
-		inParallel(tasks...)
+		inParallel(runs...)
 	}
 	compareCosts(b, means)
-}
-
-// hasDelivered waits a moment, and reports whether a Beat has taken so many lines and has no backlog.
-func hasDelivered(beat *harness.Beat, lines int) bool {
-	time.Sleep(sampleInterval)
-	return beat.Stat("lines.accepted") >= lines && beat.Stat("backlog.batches_gauge") == 0
 }

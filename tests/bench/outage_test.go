@@ -78,18 +78,22 @@ func BenchmarkOutageBesideLastRelease(b *testing.B) {
 		sink := newBulkSink(b)
 		beat := pinnedBeat(b, sink.Config(), "statsdbeat: {mode: raw, shutdown_timeout: 0}")
 		beat.Program = program
-		load := t.to(b, beat.Start().Addresses[0])
+		var load *pacer
 		fills = append(fills, func() {
-			filling[i] = costUntil(b, beat, func() bool {
-				load.send(b, fillRate, time.Now().Add(sampleInterval))
-				return load.lines >= documents
+			filling[i] = costOfRun(b, beat, func() {
+				for load = t.to(b, beat.Addresses[0]); load.lines < documents; {
+					load.send(b, fillRate, time.Now().Add(sampleInterval))
+				}
 			})
-			beat.Stop()
 		})
 		drains = append(drains, func() {
 			sink.Up()
-			draining[i] = costUntil(b, beat.Start(), func() bool { return hasDelivered(beat, 0) })
-			beat.Stop()
+			draining[i] = costOfRun(b, beat, func() {
+				// Asking more often would cost the Beat CPU.
+				for beat.Stat("backlog.batches_gauge") > 0 {
+					time.Sleep(sampleInterval)
+				}
+			})
 			assert.Equal(b, int64(load.lines), sink.documents.Load())
 		})
 	}

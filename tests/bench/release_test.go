@@ -72,15 +72,13 @@ type cost struct {
 	peakMiB float64
 }
 
-// costUntil asks isDone again and again. The CPU is that of the Beat's whole life so far.
-func costUntil(b *testing.B, beat *harness.Beat, isDone func() bool) (c cost) {
+// costOfRun starts a Beat, gives it work and stops it.
+func costOfRun(b *testing.B, beat *harness.Beat, work func()) cost {
 	b.Helper()
-	for done := false; !done; {
-		done = isDone()
-		c.peakMiB = max(c.peakMiB, beat.AnonymousMiB())
-	}
-	c.cpu = cpuTime(b, beat.Process)
-	return c
+	peak := harness.WatchMemory(b, beat.Start().PID())
+	work()
+	beat.Stop()
+	return cost{beat.CPUTime(), peak()}
 }
 
 // add takes in one of so many costs, towards their mean.

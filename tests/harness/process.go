@@ -113,6 +113,13 @@ func (p *Process) Wait() int {
 	return p.command.ProcessState.ExitCode()
 }
 
+// CPUTime waits for the exit, and returns the user and system time of the process's whole life.
+func (p *Process) CPUTime() time.Duration {
+	p.tb.Helper()
+	p.Wait()
+	return p.command.ProcessState.UserTime() + p.command.ProcessState.SystemTime()
+}
+
 // Signal sends a signal and does not wait.
 func (p *Process) Signal(signal os.Signal) {
 	p.tb.Helper()
