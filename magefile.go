@@ -132,7 +132,7 @@ func BadDays() error {
 
 // Chaos runs 1,000 seeded combinations of features, faults and ends. It needs root and strace.
 func Chaos() error {
-	return goRun("test -tags integration -count=1 -timeout 2h -parallel 4 -v -run TestChaos ./tests/chaos -chaos.rounds=1000")
+	return goRun("test -tags integration -count=1 -timeout 2h -parallel 8 -v -run TestChaos ./tests/chaos -chaos.rounds=1000")
 }
 
 // Handover makes 200 handovers under traffic, 200 in which one side is killed, and 200 in which the successor is stopped.
