@@ -12,6 +12,6 @@ func BenchmarkGCTuner(b *testing.B) {
 	for name, series := range map[string]int{"10000_series": usualSeries, "100000_series": manySeries} {
 		t := newTraffic(series, packedBytes)
 		b.Run(name+"/file", func(b *testing.B) { beside(b, "untuned", 1, toFile("", untuned), toFile(""), t, usualRate) })
-		b.Run(name+"/otlp", func(b *testing.B) { beside(b, "untuned", 1, toOTLP(untuned), toOTLP(), t, usualRate) })
+		b.Run(name+"/otlp", func(b *testing.B) { beside(b, "untuned", 1, toOTLP("", untuned), toOTLP(""), t, usualRate) })
 	}
 }
