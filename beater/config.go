@@ -11,8 +11,8 @@ import (
 	"github.com/statsdbeat/statsdbeat/internal/mapping"
 )
 
-// readConfig takes the config that package cmd has loaded. Under another project's root command it loads it here.
-func (s *statsdbeat) readConfig(section *agentconfig.C) (err error) {
+// takeConfig takes the config that package cmd has loaded. Under another project's root command it loads it here.
+func (s *statsdbeat) takeConfig(section *agentconfig.C) (err error) {
 	if s.launch.Root != nil {
 		s.root, s.cfg = s.launch.Root, s.launch.Config
 		s.launch.Config = config.Config{} // or its rules would outlive a reload
@@ -38,8 +38,8 @@ func rootOf(section *agentconfig.C) (*agentconfig.C, error) {
 	return cfgfile.Load("", nil)
 }
 
-// readConfigAgain loads the config for a reload, with the checks of a start.
-func (s *statsdbeat) readConfigAgain() (config.Config, error) {
+// ReadConfig implements stages.Host. It loads the config for a reload, with the checks of a start.
+func (s *statsdbeat) ReadConfig() (config.Config, error) {
 	read := s.launch.ReadAgain
 	if read == nil {
 		read = s.readThroughLibbeat

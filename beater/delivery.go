@@ -2,49 +2,103 @@ package beater
 
 import (
 	"context"
+	"time"
 
-	"github.com/statsdbeat/statsdbeat/internal/ledger"
+	"github.com/elastic/beats/v7/libbeat/beat"
+	"github.com/elastic/elastic-agent-libs/monitoring"
+
+	"github.com/statsdbeat/statsdbeat/internal/handover"
 	"github.com/statsdbeat/statsdbeat/internal/output"
+	"github.com/statsdbeat/statsdbeat/internal/stages"
+	"github.com/statsdbeat/statsdbeat/internal/status"
 )
 
-// outputWatcher passes the output's answers to the ledger, and the rest to the Beat.
-type outputWatcher struct {
-	*ledger.Ledger
-	beat *run
-}
+// lastCheckLimit is how long a stop waits for an output that has failed to answer after all.
+const lastCheckLimit = 500 * time.Millisecond
 
-func (w outputWatcher) Gone(cause error) { w.beat.loseOutput(cause) }
-func (w outputWatcher) Yield()           { w.beat.yield() }
-
-// replacePipeline gives the Beat the outputs that keep its guarantees.
-func (r *run) replacePipeline() (err error) {
-	last := r.current.Load()
-	if last != nil {
-		last.pipeline.Access().Stop()
+// NewOutput implements stages.Host. It gives the Beat the outputs that keep its guarantees.
+func (s *statsdbeat) NewOutput(watcher stages.OutputWatcher) (stages.Output, stages.Access, error) {
+	if s.access != nil {
+		s.access.Stop()
 	}
-	r.pipeline, err = output.Replace(r.libbeat, output.Options{
-		Root:         r.root,
-		Watcher:      outputWatcher{r.ledger, r},
-		Processors:   r.launch.Processors,
-		Streams:      r.launch.Streams,
-		HasDelivered: last != nil && last.pipeline.Access().HasDelivered(),
+	made, err := output.Replace(s.libbeat, output.Options{
+		Root:         s.root,
+		Watcher:      watcher,
+		Processors:   s.launch.Processors,
+		Streams:      s.launch.Streams,
+		HasDelivered: s.access != nil && s.access.HasDelivered(),
 	})
-	return err
+	if err != nil {
+		return nil, nil, err
+	}
+	s.access = made.Access()
+	s.makesMaps = made.MakesMaps()
+	return pipeline{
+		Pipeline:      made,
+		name:          s.libbeat.Config.Output.Name(),
+		acked:         libbeatCounter(s.libbeat, "output.events.acked"),
+		retried:       libbeatCounter(s.libbeat, "output.events.failed"),
+		refused:       libbeatCounter(s.libbeat, "output.events.dropped"),
+		failureStored: libbeatCounter(s.libbeat, "output.events.failure_store"),
+	}, access{s.access}, nil
 }
 
-// publish takes the ledger's batches to the output until ctx ends.
-func (r *run) publish(ctx context.Context) {
-	for {
-		batch, err := r.ledger.Next(ctx)
-		if err != nil {
-			return
-		}
-		mismatch := r.pipeline.CannotTake(batch)
-		if mismatch == "" {
-			r.pipeline.Publish(batch)
-		} else {
-			r.ledger.RefuseBatch(batch, mismatch)
-		}
+// pipeline implements stages.Output.
+type pipeline struct {
+	*output.Pipeline
+	name                                   string
+	acked, retried, refused, failureStored func() int64
+}
+
+func (p pipeline) Counters() status.Output {
+	return status.Output{
+		Type: p.name, Acked: p.acked(), Retried: p.retried(), Refused: p.refused(),
+		FailureStored: p.failureStored(), PointsRejected: p.PointsRejected(),
+	}
+}
+
+// libbeatCounter reads one of the pipeline's counters, which are there once the pipeline has been replaced.
+func libbeatCounter(b *beat.Beat, name string) func() int64 {
+	counter, found := b.Monitoring.StatsRegistry().Get("libbeat." + name).(*monitoring.Uint)
+	if !found {
+		return func() int64 { return 0 }
+	}
+	return func() int64 { return int64(counter.Get()) } //nolint:gosec // a count of events
+}
+
+// access implements stages.Access.
+type access struct{ *output.Access }
+
+func (a access) Delivery(ctx context.Context) handover.Delivery {
+	switch a.CheckNow(ctx) {
+	case output.Accepted:
+		return handover.Delivering
+	case output.Refused:
+		return handover.Refused
+	default:
+		return handover.Stalled
+	}
+}
+
+// IsStillDown asks again, since an output that has come back may not have been tried yet.
+func (a access) IsStillDown(ctx context.Context) bool {
+	if !a.IsDown() {
+		return false
+	}
+	ctx, cancel := context.WithTimeout(ctx, lastCheckLimit)
+	defer cancel()
+	a.CheckNow(ctx)
+	return a.IsDown()
+}
+
+func (s *statsdbeat) whyNoSpool() string {
+	switch {
+	case output.IsOff():
+		return "Publishing is off (-N), so the spool is left alone"
+	case s.hasNoOutput():
+		return "No output is configured, so documents go to the console and the spool is left alone"
+	default:
+		return ""
 	}
 }
 

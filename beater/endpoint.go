@@ -13,6 +13,7 @@ import (
 	"github.com/elastic/elastic-agent-libs/monitoring/report/buffer"
 
 	"github.com/statsdbeat/statsdbeat/internal/endpoint"
+	"github.com/statsdbeat/statsdbeat/internal/status"
 )
 
 // httpSettings are libbeat's, under "http".
@@ -22,46 +23,46 @@ type httpSettings struct {
 	Buffer *agentconfig.C `config:"buffer"`
 }
 
-// openEndpoint takes a predecessor's sockets, if there are any, and closes those that it does not use.
-func (r *run) openEndpoint(inherited []*os.File) error {
-	defer closeFiles(inherited)
-	if r.launch.HTTP == nil {
-		return nil
+// OpenEndpoint implements stages.Host.
+func (s *statsdbeat) OpenEndpoint(routes status.Source, inherited []*os.File) (*endpoint.Endpoint, error) {
+	if s.launch.HTTP == nil {
+		return s.watchLibbeatsEndpoint(), nil
 	}
 	settings := httpSettings{Server: api.DefaultConfig}
-	if err := r.launch.HTTP.Unpack(&settings); err != nil {
-		return err
+	if err := s.launch.HTTP.Unpack(&settings); err != nil {
+		return nil, err
 	}
-	router, err := r.newRouter(settings)
+	router, err := s.newRouter(settings)
 	if err != nil {
-		return fmt.Errorf("could not start the HTTP server for the API: %w", err)
+		return nil, fmt.Errorf("could not start the HTTP server for the API: %w", err)
 	}
-	options := endpoint.Options{
-		Host: settings.Server.Host, Port: settings.Server.Port, Earlier: r.lastBound.http, Handler: router, Log: newPlainLog(r.log),
-	}
-	r.endpoint, err = endpoint.Open(options, inherited)
+	s.addRoutes(router, routes)
+	opened, err := endpoint.Open(endpoint.Options{
+		Host: settings.Server.Host, Port: settings.Server.Port, Earlier: s.lastHTTP, Handler: router, Log: newPlainLog(s.log),
+	}, inherited)
 	if err != nil {
-		return fmt.Errorf("could not start the HTTP server for the API: %w", err)
+		return nil, fmt.Errorf("could not start the HTTP server for the API: %w", err)
 	}
-	r.lastBound.http = r.endpoint.Bound()
-	return nil
+	s.lastHTTP = opened.Bound()
+	return opened, nil
 }
 
-// watchLibbeatsEndpoint is for a Beat without handover, whose endpoint libbeat has opened.
-func (r *run) watchLibbeatsEndpoint() {
-	if r.libbeat.API != nil {
-		host, _ := r.root.String("http.host", -1) // the default is no unix socket
-		r.endpoint = endpoint.Watch(endpoint.Options{Host: host, Handler: r.libbeat.API.Router(), Log: newPlainLog(r.log)})
+// watchLibbeatsEndpoint is for a Beat without handover, whose endpoint libbeat has opened, if it has one.
+func (s *statsdbeat) watchLibbeatsEndpoint() *endpoint.Endpoint {
+	if s.libbeat.API == nil {
+		return nil
 	}
+	host, _ := s.root.String("http.host", -1) // the default is no unix socket
+	return endpoint.Watch(endpoint.Options{Host: host, Handler: s.libbeat.API.Router(), Log: newPlainLog(s.log)})
 }
 
-// newRouter has libbeat's routes and ours. libbeat makes them only together with a listener, which is closed unused.
-func (r *run) newRouter(settings httpSettings) (http.Handler, error) {
-	elsewhere, err := agentconfig.MergeConfigs(r.launch.HTTP, agentconfig.MustNewConfigFrom("{host: 127.0.0.1, port: 0}"))
+// newRouter has libbeat's routes. libbeat makes them only together with a listener, which is closed unused.
+func (s *statsdbeat) newRouter(settings httpSettings) (*http.ServeMux, error) {
+	elsewhere, err := agentconfig.MergeConfigs(s.launch.HTTP, agentconfig.MustNewConfigFrom("{host: 127.0.0.1, port: 0}"))
 	if err != nil {
 		return nil, err
 	}
-	server, err := api.NewWithDefaultRoutes(r.log, elsewhere, r.libbeat.Monitoring)
+	server, err := api.NewWithDefaultRoutes(s.log, elsewhere, s.libbeat.Monitoring)
 	if err != nil {
 		return nil, err
 	}
@@ -75,21 +76,21 @@ func (r *run) newRouter(settings httpSettings) (http.Handler, error) {
 		}
 	}
 	if monitoring.IsBufferEnabled(settings.Buffer) {
-		reporter, err := buffer.MakeReporter(settings.Buffer)
-		if err != nil {
-			return nil, err
-		}
-		r.stopReporter = reporter.Stop
-		if err := server.AttachHandler("/buffer", reporter); err != nil {
+		if err := s.attachBuffer(server, settings.Buffer); err != nil {
 			return nil, err
 		}
 	}
-	r.addRoutes(server.Router())
 	return server.Router(), nil
 }
 
-func closeFiles(files []*os.File) {
-	for _, file := range files {
-		_ = file.Close() // it may be closed already
+// attachBuffer serves /buffer. Its reporter goes on until the process ends, so that every run has the same.
+func (s *statsdbeat) attachBuffer(server *api.Server, settings *agentconfig.C) error {
+	if s.buffer == nil {
+		reporter, err := buffer.MakeReporter(settings)
+		if err != nil {
+			return err
+		}
+		s.buffer = reporter
 	}
+	return server.AttachHandler("/buffer", s.buffer)
 }

@@ -3,8 +3,10 @@ package tests
 import (
 	"fmt"
 	"net/http"
+	"net/netip"
 	"os"
 	"os/exec"
+	"regexp"
 	"strings"
 	"syscall"
 	"testing"
@@ -124,6 +126,44 @@ func TestPredecessorTakesBackFromASuccessorThatHangs(t *testing.T) {
 	first.SendLines(1, func(int) string { return "after:1|c" })
 	first.Stop()
 	harness.ParseDocuments(t, first.Run("spool", "export", "--name", "half")).RequireExactly(t, `{"statsd.value": 7}`)
+}
+
+func TestSuccessorThatIsFrozenLosesNoDatagramUncounted(t *testing.T) {
+	t.Parallel()
+	const gauges, readBySuccessor, flood = 150_000, 20, 2000
+	first := harness.NewBeat(t, withHandover, harness.OneWindow, harness.NewElasticsearch(t).Config(),
+		"statsdbeat: {listen: ['tcp://127.0.0.1:0', 'udp://127.0.0.1:0'], receive_buffer: 64KiB, readers: 1}").Start()
+	first.SendLines(gauges, func(i int) string { return fmt.Sprintf("g:1|g|#n:%d", i) })
+	udp := harness.Dial(t, first.Addresses[1])
+	send := func(count int) {
+		for range count {
+			_, err := fmt.Fprint(udp, "n:1|c")
+			require.NoError(t, err)
+		}
+	}
+
+	// The first is held among its gauges until the second has read some datagrams.
+	second := harness.Spawn(t, first.Another().Command())
+	second.AwaitLog("Keeping memory below")
+	for first.Stat("connections.open_gauge") > 0 {
+		require.False(t, second.HasExited())
+	}
+	first.Signal(syscall.SIGSTOP)
+	send(readBySuccessor)
+	isRead := regexp.MustCompile(fmt.Sprintf(`: 0100007F:%04X \S+ \S+ \S+:00000000 `, netip.MustParseAddrPort(first.Address("udp")).Port()))
+	harness.Await(t, "the datagrams to be read", func() bool { return isRead.MatchString(harness.ReadFile(t, "/proc/net/udp")) })
+	second.Signal(syscall.SIGSTOP)
+	first.Signal(syscall.SIGCONT)
+	send(flood)
+
+	first.AwaitLog("A handover failed, so this Beat goes on")
+	second.Signal(syscall.SIGCONT)
+	require.Equal(t, 1, second.Wait())
+	dropped := first.Stat("datagrams.kernel_dropped")
+	require.Positive(t, dropped)
+	first.Stop()
+	counted := harness.ParseDocuments(t, first.Run("spool", "export", "--name", "n")).Sum("statsd.value")
+	require.InDelta(t, readBySuccessor+flood-dropped, counted, 0)
 }
 
 func TestChangedListen(t *testing.T) {

@@ -111,3 +111,24 @@ func TestReplacedBeatThatIsRestartedStandsBy(t *testing.T) {
 	newest.Start().AwaitGauge("depth", 4)
 	again.AwaitLog(idle)
 }
+
+func TestStandbyGivesItsMemoryBack(t *testing.T) {
+	t.Parallel()
+	for name, output := range map[string]string{
+		"in an outage": harness.NewElasticsearch(t).Config(),
+		"with maps":    "{output.file.path: '{dir}/out', processors: [{add_tags: {tags: [a]}}]}",
+		"with otlp":    harness.NewOTLPServer(t).Config(),
+	} {
+		t.Run(name, func(t *testing.T) {
+			first := harness.NewBeat(t, output, withHandover, overTCP, "statsdbeat.period: 2s").Start()
+			first.SendLines(100_000, func(i int) string { return fmt.Sprintf("g:1|%s|#n:%d", []string{"g", "c", "ms"}[i%3], i) })
+			first.AwaitStat("batches.sealed", 1)
+			served := first.AnonymousMiB()
+			require.Greater(t, served, 35.0)
+			first.Another().Start()
+			first.AwaitLog(idle)
+			t.Logf("%.0f MiB while it served, and %.0f as a standby", served, first.AnonymousMiB())
+			require.Less(t, first.AnonymousMiB(), 30.0)
+		})
+	}
+}

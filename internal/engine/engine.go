@@ -15,6 +15,7 @@ import (
 	"errors"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/statsdbeat/statsdbeat/internal/backoff"
 	"github.com/statsdbeat/statsdbeat/internal/clock"
@@ -28,6 +29,8 @@ type Engine struct {
 	stages Stages
 	clock  clock.Clock
 	log    Logger
+
+	wasAskedToStop atomic.Bool
 
 	mu            sync.Mutex
 	phase, before Phase
@@ -80,7 +83,13 @@ func (e *Engine) Run() error {
 }
 
 // Stop asks the Beat to stop.
-func (e *Engine) Stop() { e.send(message{event: stop}) }
+func (e *Engine) Stop() {
+	e.wasAskedToStop.Store(true)
+	e.send(message{event: stop})
+}
+
+// WasAskedToStop tells a stop that somebody wants from one that a failure has caused.
+func (e *Engine) WasAskedToStop() bool { return e.wasAskedToStop.Load() }
 
 // Reload asks the Beat to read its rules again.
 func (e *Engine) Reload() { e.send(message{event: reload}) }

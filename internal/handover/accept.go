@@ -16,14 +16,21 @@ import (
 // helloWait is how long a Beat may take to say who it is. One that is merely slow connects again.
 const helloWait = time.Second
 
-// Successors yields each Beat of this user that asks to take over, until the lock is left.
-// Standbys are not among them: see [DataLock.TakeStandby]. delivery is asked when a successor's output refuses it.
-func (l *DataLock) Successors(log listener.Logger, delivery func(context.Context) Delivery) <-chan *Successor {
-	l.asking = make(chan *Successor)
+// Requests take what other Beats of this user ask. Several goroutines may call them at once.
+type Requests struct {
+	// Successor gets each Beat that asks to take over, and must not wait. Standbys are not among them: see [DataLock.TakeStandby].
+	Successor func(*Successor)
+	// Delivery is asked when a successor's output refuses it.
+	Delivery func(context.Context) Delivery
+	// Returned gets the lines that a successor had read before its takeover failed.
+	Returned listener.Handler
+}
+
+// Accept answers other Beats until the lock is left.
+func (l *DataLock) Accept(log listener.Logger, requests Requests) {
 	l.log = log
-	l.delivery = delivery
+	l.requests = requests
 	l.startAccepting()
-	return l.asking
 }
 
 func (l *DataLock) startAccepting() {
@@ -42,7 +49,7 @@ func (l *DataLock) greet(ctx context.Context, conn *net.UnixConn, olderLog *thro
 		successor.Close()
 		return
 	}
-	m, err := successor.await(kindHello, helloWait, nil)
+	m, err := successor.await(kindHello, helloWait, func(m message) { l.takeReturned(ctx, successor.channel, m) })
 	if errors.Is(err, ErrSilent) && olderLog.Allow() {
 		// Version 0.2.0 takes the closed connection for a Beat that is stopping, and waits for the lock.
 		l.log.Warn("Refused a handover to a Beat of version 0.2.0, which cannot take all that this one holds. To go back to it, stop this Beat")
@@ -57,11 +64,7 @@ func (l *DataLock) greet(ctx context.Context, conn *net.UnixConn, olderLog *thro
 	case who.IsStandby || slices.Contains(l.replaced, who.Instance):
 		l.keepStandby(successor.channel)
 	case !who.IsRefused || l.holdBack(ctx, successor):
-		select {
-		case l.asking <- successor:
-		case <-ctx.Done():
-			successor.Close()
-		}
+		l.requests.Successor(successor)
 	}
 }
 

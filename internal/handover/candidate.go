@@ -48,7 +48,7 @@ type Hooks struct {
 	// Replaced is called if this Beat was restarted after it had handed over. It then becomes a standby.
 	Replaced func()
 	// IsRefused reports that the output refuses this Beat. It may wait for a short check.
-	IsRefused func() bool
+	IsRefused func(context.Context) bool
 	// Held is called once, if this Beat must wait because it is refused. isOld is for a predecessor of version 0.2.0.
 	Held func(isOld bool)
 }
@@ -86,7 +86,7 @@ func (c *Candidate) Claim(ctx context.Context) (*DataLock, *Predecessor, error) 
 
 		if !c.hasChecked {
 			// The first answer may take seconds, in which the lock may have come free.
-			c.isRefused()
+			c.isRefused(ctx)
 			c.hasChecked = true
 			began = time.Now()
 			continue
@@ -121,7 +121,7 @@ func (c *Candidate) hangUp() {
 
 // ask waits for the serving Beat's offer, and puts the lock and the handover socket from it in lock.
 func (c *Candidate) ask(ctx context.Context, lock *DataLock) (*Predecessor, error) {
-	c.me.IsRefused = c.isRefused()
+	c.me.IsRefused = c.isRefused(ctx)
 	if c.me.IsRefused && time.Now().Before(c.oldUntil) {
 		return nil, errHeld
 	}
@@ -131,7 +131,7 @@ func (c *Candidate) ask(ctx context.Context, lock *DataLock) (*Predecessor, erro
 	p := &Predecessor{channel: c.waiting, lock: lock}
 	c.waiting = nil
 	stopWatching := context.AfterFunc(ctx, p.Close)
-	err := c.awaitOffer(p)
+	err := c.awaitOffer(ctx, p)
 	if !stopWatching() {
 		err = ErrGone
 	}
@@ -174,7 +174,7 @@ func (c *Candidate) connect(lock *DataLock) error {
 	return nil
 }
 
-func (c *Candidate) awaitOffer(p *Predecessor) error {
+func (c *Candidate) awaitOffer(ctx context.Context, p *Predecessor) error {
 	isHeld := false
 	for {
 		wait := 2 * answerWait
@@ -183,7 +183,7 @@ func (c *Candidate) awaitOffer(p *Predecessor) error {
 		}
 		m, err := p.receive(wait)
 		switch {
-		case errors.Is(err, ErrSilent) && (c.me.IsStandby || isHeld && c.isRefused()):
+		case errors.Is(err, ErrSilent) && (c.me.IsStandby || isHeld && c.isRefused(ctx)):
 		case err != nil && isHeld:
 			return errHeld
 		case err != nil:

@@ -1,7 +1,6 @@
 package handover
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"net"
@@ -34,10 +33,9 @@ type DataLock struct {
 	// replaced lists the instances that have handed over. It does not change once successors are awaited.
 	replaced []string
 
-	// These are nil unless successors are awaited.
-	asking        chan *Successor
+	// These are set by Accept.
 	log           listener.Logger
-	delivery      func(context.Context) Delivery
+	requests      Requests
 	stopAccepting func()
 
 	mu sync.Mutex

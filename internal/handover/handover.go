@@ -67,6 +67,7 @@ const (
 	kindGroupEnd   kind = 'E'
 	kindTaken      kind = 'A'
 	kindDone       kind = 'D'
+	kindReturned   kind = 'U'
 )
 
 // Waits for the other Beat.

@@ -33,7 +33,7 @@ const (
 // Meanwhile the successor is the last choice among the standbys, so that a stop loses no line.
 func (l *DataLock) holdBack(ctx context.Context, successor *Successor) (mayTakeOver bool) {
 	// A check that was cut short says nothing. The wait below then ends at once.
-	if l.delivery(ctx) != Delivering && ctx.Err() == nil {
+	if l.requests.Delivery(ctx) != Delivering && ctx.Err() == nil {
 		return true
 	}
 	held := &Successor{channel: successor.channel, lock: l, isStandby: true, isHeld: true}
@@ -57,7 +57,7 @@ func (l *DataLock) holdBack(ctx context.Context, successor *Successor) (mayTakeO
 			return false
 		}
 		// An outage changes nothing: after it this Beat delivers again, and the successor would not.
-		if l.delivery(ctx) == Refused {
+		if l.requests.Delivery(ctx) == Refused {
 			return l.removeStandby(held)
 		}
 	}
@@ -82,7 +82,9 @@ func (l *DataLock) removeStandby(standby *Successor) bool {
 }
 
 // isRefused is never true of a standby, which must be free to take its sockets back.
-func (c *Candidate) isRefused() bool { return !c.me.IsStandby && c.hooks.IsRefused() }
+func (c *Candidate) isRefused(ctx context.Context) bool {
+	return !c.me.IsStandby && c.hooks.IsRefused(ctx)
+}
 
 // noteHeld logs the first time that this Beat is kept waiting.
 func (c *Candidate) noteHeld(isOld bool) {

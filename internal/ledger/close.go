@@ -67,11 +67,20 @@ func (l *Ledger) isDrained() bool {
 	return l.waiting.first() == nil && !l.backlog.isDue && !l.disk.isHeld()
 }
 
+// SaveAll saves every batch now, and reports whether the spool works. It waits for the disk.
+func (l *Ledger) SaveAll() bool {
+	if !l.HasSpool() {
+		return false
+	}
+	l.sync(true)
+	return l.HasSpool()
+}
+
 // Close ignores further ACKs, saves every batch that is not retired and closes
 // the spool. It returns an error if the stop lost anything. Call it before the
 // pipeline disconnects, which ACKs events that it never delivered. It waits for the disk.
 func (l *Ledger) Close() error {
-	l.saveAll()
+	l.closeAndSave()
 	l.lockDisk()
 	defer l.unlockDisk()
 	err := l.dropUnsaved()
@@ -80,8 +89,8 @@ func (l *Ledger) Close() error {
 	return errors.Join(err, l.closeStore())
 }
 
-// saveAll ignores further ACKs, and saves as much as the disk takes.
-func (l *Ledger) saveAll() {
+// closeAndSave ignores further ACKs, and saves as much as the disk takes.
+func (l *Ledger) closeAndSave() {
 	l.mu.Lock()
 	l.advance(closed)
 	l.mu.Unlock()

@@ -93,7 +93,7 @@ func (l *Ledger) Leave(successor Capacity) *Leftovers {
 		return &Leftovers{ledger: l, lost: l.Close()}
 	}
 	sharesSpool := successor.SharesSpool
-	l.saveAll()
+	l.closeAndSave()
 	l.lockDisk()
 	defer l.unlockDisk()
 	left := &Leftovers{ledger: l, sharesSpool: sharesSpool}

@@ -135,6 +135,12 @@ func (s *batchSocket) kernelDropped() int64 {
 	return s.dropped
 }
 
+func (s *batchSocket) lastKernelCount() uint32 {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.lastDrops
+}
+
 // awaitTurn waits until the reader has read a socket with a small buffer, or until limit.
 // Go checks its poller only when nothing else can run, or every 10 ms, and a small buffer fills sooner.
 // So all long work must wait here at the same time.

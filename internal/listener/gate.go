@@ -2,6 +2,7 @@ package listener
 
 import (
 	"bytes"
+	"math"
 	"sync"
 	"sync/atomic"
 )
@@ -16,14 +17,15 @@ type Gate struct {
 	mu sync.Mutex
 	// opened wakes those that wait for the gate.
 	opened sync.Cond
-	held   []heldLines
+	held   []HeldLines
 	// room is how many more bytes may be held. When it is used up, readers wait and the socket's own buffer fills.
 	room int64
 }
 
-type heldLines struct {
-	data []byte
-	from Sender
+// HeldLines are what one call of a [Handler] would have got.
+type HeldLines struct {
+	Data []byte
+	From Sender
 }
 
 // NewGate returns a gate that is open.
@@ -43,7 +45,7 @@ func (g *Gate) Lines(data []byte, from Sender) {
 
 // hold keeps a copy of data and reports true. If it cannot, it waits for the gate to open.
 func (g *Gate) hold(data []byte, from Sender) bool {
-	const overhead = 80 // about the size of a heldLines
+	const overhead = 80 // about the size of a HeldLines
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	for g.isClosed.Load() && g.room <= 0 {
@@ -52,7 +54,7 @@ func (g *Gate) hold(data []byte, from Sender) bool {
 	if !g.isClosed.Load() {
 		return false
 	}
-	g.held = append(g.held, heldLines{data: bytes.Clone(data), from: from})
+	g.held = append(g.held, HeldLines{Data: bytes.Clone(data), From: from})
 	g.room -= overhead + int64(len(data))
 	return true
 }
@@ -92,7 +94,22 @@ func (g *Gate) Open() {
 		}
 		g.mu.Unlock()
 		for _, lines := range held {
-			g.next.Lines(lines.data, lines.from)
+			g.next.Lines(lines.Data, lines.From)
 		}
 	}
+}
+
+// HoldAll lifts the limit of a gate that will not be opened, so that its readers can stop.
+func (g *Gate) HoldAll() {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.room = math.MaxInt64
+	g.opened.Broadcast()
+}
+
+// Held is what a closed gate holds.
+func (g *Gate) Held() []HeldLines {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return g.held
 }

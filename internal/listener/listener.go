@@ -67,7 +67,11 @@ type socket interface {
 }
 
 // dropCounter is a socket that can tell how many datagrams found it full.
-type dropCounter interface{ kernelDropped() int64 }
+type dropCounter interface {
+	kernelDropped() int64
+	// lastKernelCount is the kernel's own count as it was last read. It includes other processes' time, and wraps.
+	lastKernelCount() uint32
+}
 
 // Group is every socket of one Beat.
 type Group struct {
@@ -171,9 +175,20 @@ func (g *Group) Rebind(inherited *Inherited) (*Group, error) {
 	again, err := Bind(cfg, g.rejects, g.log, inherited)
 	if err == nil {
 		again.earlier = g.Stats()
+		// What was dropped while neither group had the sockets counts too. A failed handover may have taken seconds.
+		again.earlier.KernelDropped += int64(max(int32(again.lastKernelCount()-g.lastKernelCount()), 0)) //nolint:gosec // the counts wrap
 		inherited.FromSystemd = g.inherited.FromSystemd
 	}
 	return again, err
+}
+
+func (g *Group) lastKernelCount() (sum uint32) {
+	for _, s := range g.sockets {
+		if counted, ok := s.(dropCounter); ok {
+			sum += counted.lastKernelCount()
+		}
+	}
+	return sum
 }
 
 // Addresses lists what is bound.

@@ -11,6 +11,9 @@ const (
 	maxYield = 2500 * time.Microsecond
 )
 
+// DocumentsPerTurn take at most about half a millisecond to seal, publish or encode. The readers then get a turn.
+const DocumentsPerTurn = 32
+
 // Yield lets the readers go first while they have work and no core is spare.
 // Go has no priorities, and a reader that merely takes turns with a window's
 // documents lets its socket overflow. Long work calls this every half a millisecond or so.

@@ -11,6 +11,7 @@ import (
 	lumberjack "github.com/elastic/go-lumber/server/v2"
 	"github.com/stretchr/testify/require"
 
+	"github.com/statsdbeat/statsdbeat/internal/listener"
 	"github.com/statsdbeat/statsdbeat/tests/harness"
 )
 
@@ -80,7 +81,7 @@ func TestLogstashYieldsWithinAWindowOfTheConfiguredSize(t *testing.T) {
 	r.send(slices.Repeat([]string{"a"}, documents)...)
 	require.Equal(t, []int{documents}, server.ackAll(documents))
 	r.awaitAllACKed()
-	require.EqualValues(t, 2*documents/DocumentsPerTurn, r.yields.Load(), "as they are published, and as they are encoded")
+	require.EqualValues(t, 2*documents/listener.DocumentsPerTurn, r.yields.Load(), "as they are published, and as they are encoded")
 	require.Equal(t, []int{documents, 0}, []int{r.counter("output.events.acked"), r.counter("output.events.active")})
 }
 

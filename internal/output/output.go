@@ -29,9 +29,6 @@ import (
 	"github.com/statsdbeat/statsdbeat/internal/output/driver"
 )
 
-// DocumentsPerTurn is how many documents may be sealed, published or encoded before the socket readers get a turn.
-const DocumentsPerTurn = driver.DocumentsPerTurn
-
 type (
 	// Watcher is told what became of the documents.
 	Watcher = driver.Watcher

@@ -9,6 +9,7 @@ import (
 
 	"github.com/statsdbeat/statsdbeat/internal/document"
 	"github.com/statsdbeat/statsdbeat/internal/ledger"
+	"github.com/statsdbeat/statsdbeat/internal/listener"
 	"github.com/statsdbeat/statsdbeat/internal/record"
 )
 
@@ -31,7 +32,7 @@ func (p *Pipeline) Publish(batch ledger.Flight) {
 	for rec := range record.AllInPlace(batch.Records) { //nolint:errcheck // the ledger hands out only batches that decode
 		p.client.Publish(p.events.event(rec, batchID, ticket))
 		ticket++
-		if ticket%DocumentsPerTurn == 0 {
+		if ticket%listener.DocumentsPerTurn == 0 {
 			p.watcher.Yield()
 		}
 	}

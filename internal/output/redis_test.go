@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/statsdbeat/statsdbeat/internal/ledger"
+	"github.com/statsdbeat/statsdbeat/internal/listener"
 	"github.com/statsdbeat/statsdbeat/internal/output/driver"
 )
 
@@ -92,7 +93,7 @@ func TestRedisYieldsAndSendsTheSameValueAgain(t *testing.T) {
 	r := start(t, server.config(), oneBatchOf("1024"))
 	r.send(slices.Repeat([]string{"a"}, documents)...)
 	r.awaitAllACKed()
-	require.EqualValues(t, 3*documents/DocumentsPerTurn, r.yields.Load(), "as they are published, and in each of two tries")
+	require.EqualValues(t, 3*documents/listener.DocumentsPerTurn, r.yields.Load(), "as they are published, and in each of two tries")
 
 	values := server.list("statsdbeat")
 	require.Len(t, values, documents)

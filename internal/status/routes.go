@@ -17,6 +17,8 @@ type Source struct {
 	Aggregator *aggregate.Aggregator
 	Rejects    *reject.Log
 	Refusals   func() []ledger.Refusal
+	// Live and TakesLines are the engine's answers. Nil means yes.
+	Live, TakesLines func() error
 	// OutputRefusal is nil unless the output has refused the Beat's credentials from its start.
 	OutputRefusal func() error
 }
@@ -35,18 +37,18 @@ func (s Source) Routes(live bool) map[string]http.HandlerFunc {
 	return routes
 }
 
-// Neither probe fails in an outage, which is when the Beat is needed most.
-
-// healthz takes a snapshot, and so the Beat's main locks: a deadlock fails the probe.
 func (s Source) healthz(w http.ResponseWriter, _ *http.Request) {
-	s.Snapshot()
+	if err := s.Live(); err != nil {
+		http.Error(w, err.Error(), http.StatusServiceUnavailable)
+		return
+	}
 	_, _ = io.WriteString(w, "ok\n")
 }
 
 // readyz leaves the output out at "?exclude=output", for a sidecar whose application must start whatever its key.
 func (s Source) readyz(w http.ResponseWriter, request *http.Request) {
-	if !s.Snapshot().Receiving {
-		http.Error(w, "the sockets are not receiving", http.StatusServiceUnavailable)
+	if err := s.TakesLines(); err != nil {
+		http.Error(w, err.Error(), http.StatusServiceUnavailable)
 		return
 	}
 	includesOutput := request.URL.Query().Get("exclude") != "output"

@@ -26,7 +26,7 @@ type Snapshot struct {
 	ByReason                      map[string]int64
 	Ledger                        ledger.Stats
 	Output                        Output
-	Receiving, OutputRefuses      bool
+	OutputRefuses                 bool
 	MaxMemory                     int64
 	RollupDrafts                  int64
 	ReloadsApplied, ReloadsFailed int64
@@ -44,6 +44,8 @@ type Output struct {
 	Acked   int64  `json:"acked"`
 	Retried int64  `json:"retried"`
 	Refused int64  `json:"refused"`
+	// FailureStored is of Elasticsearch, and PointsRejected of OTLP.
+	FailureStored, PointsRejected int64 `json:"-"`
 }
 
 // Metric is one number. Its name is part of the product's contract.

@@ -63,15 +63,26 @@ func (s *Schedule) Run(ctx context.Context, closeWindow func(End)) {
 	}
 }
 
+// CloseIfDue ends a window whose time is over, for a caller that has stopped Run.
+func (s *Schedule) CloseIfDue(closeWindow func(End)) {
+	if s.timeLeft() == 0 && s.awaitEnd(context.Background()) {
+		closeWindow(s.end())
+	}
+}
+
+// timeLeft is 0 if the open window should end now. More than a window left means that the time of day was set back.
+func (s *Schedule) timeLeft() time.Duration {
+	left := s.start.Add(s.period).Sub(s.clock.Now())
+	if left > s.period+s.shortest() {
+		return 0
+	}
+	return max(left, 0)
+}
+
 // awaitEnd waits for the open window to end. It reports false if ctx ends first.
 func (s *Schedule) awaitEnd(ctx context.Context) bool {
-	for {
-		// Timers follow the uptime, so the time of day is read again after each.
-		// More than a window left means that it was set back, and the window ends now.
-		left := s.start.Add(s.period).Sub(s.clock.Now())
-		if left <= 0 || left > s.period+s.shortest() {
-			break
-		}
+	// Timers follow the uptime, so the time of day is read again after each.
+	for left := s.timeLeft(); left > 0; left = s.timeLeft() {
 		if !clock.Sleep(ctx, s.clock, left) {
 			return false
 		}

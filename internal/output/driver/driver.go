@@ -18,9 +18,6 @@ import (
 	"github.com/statsdbeat/statsdbeat/internal/ledger"
 )
 
-// DocumentsPerTurn take at most about half a millisecond to seal, publish or encode. The socket readers then get a turn.
-const DocumentsPerTurn = 32
-
 // Watcher is told what became of the documents. Only Yield may block.
 type Watcher interface {
 	// Ack counts the next documents that the output is done with, in the order of publishing.

@@ -15,6 +15,7 @@ import (
 	"github.com/elastic/elastic-agent-libs/config"
 	"github.com/elastic/elastic-agent-libs/transport"
 
+	"github.com/statsdbeat/statsdbeat/internal/listener"
 	"github.com/statsdbeat/statsdbeat/internal/output/driver"
 )
 
@@ -100,7 +101,7 @@ func (c *client) Publish(ctx context.Context, batch publisher.Batch) error {
 	whole := &wholeBatch{output: c, batch: batch, open: len(events)}
 	singles := make([]singleEvent, len(events))
 	for i := range singles {
-		if i%driver.DocumentsPerTurn == 0 {
+		if i%listener.DocumentsPerTurn == 0 {
 			c.Watcher.Yield()
 		}
 		singles[i] = singleEvent{whole: whole, event: events[i : i+1]}

@@ -27,6 +27,7 @@ import (
 	"github.com/elastic/elastic-agent-libs/transport/tlscommon"
 	lumberjack "github.com/elastic/go-lumber/client/v2"
 
+	"github.com/statsdbeat/statsdbeat/internal/listener"
 	"github.com/statsdbeat/statsdbeat/internal/output/driver"
 )
 
@@ -223,7 +224,7 @@ func (c *client) encode(content any) ([]byte, error) {
 		return nil, fmt.Errorf("a %T is no event", content)
 	}
 	c.encoded++
-	if c.encoded%driver.DocumentsPerTurn == 0 {
+	if c.encoded%listener.DocumentsPerTurn == 0 {
 		c.Watcher.Yield()
 	}
 	return c.codec.Encode(c.settings.Index, event)

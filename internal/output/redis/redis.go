@@ -18,6 +18,7 @@ import (
 	"github.com/elastic/elastic-agent-libs/config"
 	"github.com/elastic/elastic-agent-libs/mapstr"
 
+	"github.com/statsdbeat/statsdbeat/internal/listener"
 	"github.com/statsdbeat/statsdbeat/internal/output/driver"
 )
 
@@ -155,7 +156,7 @@ func (c *connection) Publish(ctx context.Context, batch publisher.Batch) error {
 	events := batch.Events()
 	ready := make([]publisher.Event, 0, len(events))
 	for i := range events {
-		if i%driver.DocumentsPerTurn == 0 {
+		if i%listener.DocumentsPerTurn == 0 {
 			c.Watcher.Yield()
 		}
 		value, err := c.codec.Encode(c.beatName, &events[i].Content)

@@ -1,14 +1,14 @@
-package beater
+package stages
 
 import (
 	"context"
 	"errors"
 	"fmt"
 	"iter"
+	"sync/atomic"
 	"time"
 
 	"github.com/cespare/xxhash/v2"
-	"github.com/elastic/elastic-agent-libs/logp"
 
 	"github.com/statsdbeat/statsdbeat/internal/aggregate"
 	"github.com/statsdbeat/statsdbeat/internal/ledger"
@@ -24,17 +24,19 @@ const (
 )
 
 // gaugeKeeper carries the gauges' values over a restart, and with them the times and names of OTLP's points.
-// Only one goroutine at a time may use it.
+// Only one goroutine at a time may restore and save.
 type gaugeKeeper struct {
 	aggregator *aggregate.Aggregator
 	totals     *totals.Table // nil unless the output is OTLP
 	ledger     *ledger.Ledger
-	log        *logp.Logger
+	log        Logger
 	// isRestored is set once the earlier values are here. Until then, a save would overwrite them.
 	isRestored bool
 	// saved identifies what the spool holds, so that an idle Beat writes nothing. It is zero while that is not known.
 	saved  savedGauges
 	saveAt time.Time
+	// isOutdated is set by a reload, which may have taken the gauges away under a save.
+	isOutdated atomic.Bool
 }
 
 type savedGauges struct {
@@ -94,9 +96,9 @@ func (k *gaugeKeeper) restore() {
 	k.aggregator.AdoptRestored()
 	switch {
 	case restored > 0 && wereFinal:
-		k.log.Infof("Restored %d gauges", restored)
+		k.log.Info(fmt.Sprintf("Restored %d gauges", restored))
 	case restored > 0:
-		k.log.Infof("Restored %d gauges as bases for changes. They may not be the last values, so each is repeated only after its next line", restored)
+		k.log.Info(fmt.Sprintf("Restored %d gauges as bases for changes. They may not be the last values, so each is repeated only after its next line", restored))
 	}
 }
 
@@ -106,13 +108,13 @@ func (k *gaugeKeeper) run(ctx context.Context) {
 			return
 		}
 		k.restore()
-		if time.Now().Before(k.saveAt) {
+		if time.Now().Before(k.saveAt) && !k.isOutdated.Load() {
 			return
 		}
 		err := k.save(false)
 		isTooLarge := errors.Is(err, spool.ErrGaugesTooLarge)
 		if isTooLarge {
-			k.log.Error(err)
+			k.log.Error(err.Error())
 		}
 		// The ledger logs the disk's failures, and the save is tried again when it works.
 		if err == nil || isTooLarge {
@@ -124,6 +126,9 @@ func (k *gaugeKeeper) run(ctx context.Context) {
 // save writes the values if they have changed. final says that no line can change them any more.
 func (k *gaugeKeeper) save(final bool) error {
 	k.restore()
+	if k.isOutdated.Swap(false) && k.saved.checksum != noGauges {
+		k.saved = savedGauges{}
+	}
 	checksum := xxhash.New()
 	for part := range k.parts((*totals.Table).State) {
 		_, _ = checksum.Write(part)

@@ -1,10 +1,10 @@
-package beater
+package stages
 
 import (
 	"context"
 	"time"
 
-	"github.com/statsdbeat/statsdbeat/internal/output"
+	"github.com/statsdbeat/statsdbeat/internal/listener"
 	"github.com/statsdbeat/statsdbeat/internal/record"
 	"github.com/statsdbeat/statsdbeat/internal/window"
 )
@@ -17,6 +17,28 @@ const maxRoomWait = 5 * time.Second
 
 func (r *run) roomWait() time.Duration { return min(r.cfg.Period/2, maxRoomWait) }
 
+func (r *run) openWindow() {
+	r.windows = window.NewSchedule(r.cfg.Period, r.clock)
+	r.aggregator.OpenWindow(r.windows.Start())
+	if r.totals != nil {
+		r.totals.OpenWindow()
+	}
+}
+
+// startWindows has windows end on a goroutine of their own. Nothing else runs there, so stopWindows never waits for a disk that hangs.
+func (r *run) startWindows() {
+	r.noteWindowMoved()
+	r.stopWindows = inBackground(func(ctx context.Context) { r.windows.Run(ctx, r.closeWindowInTime) })
+}
+
+func (r *run) noteWindowMoved() { r.windowMovedAt.Store(int64(r.clock.Uptime())) }
+
+// windowOverdue is for how long a window that should have ended has made no progress. The longest window is a period and a quarter.
+func (r *run) windowOverdue() time.Duration {
+	stillFor := r.clock.Uptime() - time.Duration(r.windowMovedAt.Load())
+	return max(stillFor-r.cfg.Period-r.cfg.Period/4, 0)
+}
+
 // closeWindowInTime is not hurried by a stop, which must not make a window overflow the memory.
 func (r *run) closeWindowInTime(end window.End) {
 	patience, cancel := context.WithTimeout(context.Background(), r.roomWait())
@@ -25,10 +47,18 @@ func (r *run) closeWindowInTime(end window.End) {
 	r.closeTotals(patience, end.At, false)
 	r.rollups.CloseEnded(end.NextStart, func() { r.pace(patience) })
 	r.drafter.windowClosed()
+	r.noteWindowMoved()
 }
 
 func (r *run) closeWindow(patience context.Context, end window.End) {
 	r.seal(patience, func(emit record.Emit) { r.aggregator.CloseWindow(end, emit) })
+}
+
+// closeTotals seals the points of a window whose records are all in the totals of output.otlp.
+func (r *run) closeTotals(patience context.Context, at time.Time, isHandover bool) {
+	if r.totals != nil {
+		r.totals.CloseWindow(at, isHandover, func() { r.pace(patience) })
+	}
 }
 
 // seal makes batches of all that report emits, and waits where a large window would not fit in memory.
@@ -38,7 +68,7 @@ func (r *run) seal(patience context.Context, report func(record.Emit)) {
 	report(func(identity string, m *record.Measurement) {
 		records++
 		bytes += len(identity)
-		if records == output.DocumentsPerTurn || bytes >= bytesPerTurn {
+		if records == listener.DocumentsPerTurn || bytes >= bytesPerTurn {
 			records = 0
 			bytes = 0
 			r.pace(patience)
@@ -52,4 +82,5 @@ func (r *run) seal(patience context.Context, report func(record.Emit)) {
 func (r *run) pace(patience context.Context) {
 	r.yield()
 	r.ledger.WaitForRoom(patience)
+	r.noteWindowMoved()
 }

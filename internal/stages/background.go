@@ -1,4 +1,4 @@
-package beater
+package stages
 
 import (
 	"context"
@@ -45,5 +45,14 @@ func notify(due chan<- struct{}) {
 	select {
 	case due <- struct{}{}:
 	default:
+	}
+}
+
+func isClosed(signal <-chan struct{}) bool {
+	select {
+	case <-signal:
+		return true
+	default:
+		return false
 	}
 }
