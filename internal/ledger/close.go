@@ -153,7 +153,7 @@ func (l *Ledger) dropUnsaved() error {
 // takeUnsaved empties the queues, and returns the batches that only memory has. The caller holds the disk lock.
 func (l *Ledger) takeUnsaved() []*entry {
 	l.mu.Lock()
-	entries := l.queues.all()
+	entries := l.allEntries()
 	l.refused = queue{}
 	l.flight = queue{}
 	l.waiting = queue{}

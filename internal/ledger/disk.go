@@ -136,7 +136,7 @@ func (l *Ledger) logContents(usage spool.Usage) {
 func (l *Ledger) renumberAfter(newest uint64) {
 	l.lastSeq = max(l.lastSeq, newest, uint64(l.clock.Now().UnixNano()))
 	l.lastSeq = l.inheritance.reserveAfter(l.lastSeq)
-	for _, e := range l.queues.all() {
+	for _, e := range l.allEntries() {
 		l.lastSeq++
 		e.Seq = l.lastSeq
 	}
@@ -146,7 +146,7 @@ func (l *Ledger) renumberAfter(newest uint64) {
 // The store calls it from inside one of its methods, so the disk lock is held.
 func (l *Ledger) noteDamage(damage spool.Damage) {
 	l.mu.Lock()
-	held := slices.DeleteFunc(l.queues.all(), func(e *entry) bool { return !e.isInSpool() })
+	held := slices.DeleteFunc(l.allEntries(), func(e *entry) bool { return !e.isInSpool() })
 	l.mu.Unlock()
 	missing := slices.DeleteFunc(held, func(e *entry) bool { return l.disk.has(e.Key) })
 

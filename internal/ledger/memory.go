@@ -31,11 +31,11 @@ func (l *Ledger) freeMemory() int64 {
 // If the disk cannot take the rest, it drops the oldest. The caller holds mu.
 func (l *Ledger) boundMemory() {
 	defer l.memoryFreed.notify()
-	if l.queues.bytes() <= l.cfg.MaxMemory && !l.inheritance.isReceiving {
+	if l.memoryBytes() <= l.cfg.MaxMemory && !l.inheritance.isReceiving {
 		l.inheritance.keepsHeadroom = false
 	}
 	takesWrites := l.diskStatus.state.takesWrites()
-	for l.queues.bytes() > l.cfg.MaxMemory {
+	for l.memoryBytes() > l.cfg.MaxMemory {
 		first := l.waiting.first()
 		switch {
 		case first != nil && first.state == saved:

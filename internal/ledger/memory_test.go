@@ -116,7 +116,7 @@ func TestPodsCountInFullInABatchAndInFlight(t *testing.T) {
 		sealer.Add(setIdentity, named)
 	}
 	sealer.Seal()
-	require.Less(t, b.queues.bytes(), int64(mebibyte/4))
+	require.Less(t, b.memoryBytes(), int64(mebibyte/4))
 
 	inFlight := func() (documents int) {
 		for batch, found := b.tryNext(); found; batch, found = b.tryNext() {

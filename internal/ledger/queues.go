@@ -23,12 +23,12 @@ type queues struct {
 	savedBelow uint64
 }
 
-// all lists every batch, oldest queue first.
-func (q *queues) all() []*entry {
+// allEntries lists every batch, oldest queue first.
+func (q *queues) allEntries() []*entry {
 	return slices.Concat(q.refused.entries, q.flight.entries, q.waiting.entries)
 }
 
-func (q *queues) bytes() int64 { return q.waiting.bytes + q.flight.bytes + q.refused.bytes }
+func (q *queues) memoryBytes() int64 { return q.waiting.bytes + q.flight.bytes + q.refused.bytes }
 
 // send puts a batch in flight and gives out its tickets.
 func (q *queues) send(e *entry) *entry {
@@ -95,7 +95,7 @@ func (q *queues) nextRefused() (group []*entry) {
 // supersedes reports whether a draft's finished batch is in memory, or is delivered.
 func (q *queues) supersedes(draft spool.Key) bool {
 	isFinishedBatch := func(e *entry) bool { return e.hasDraft && spool.DraftKey(e.ID) == draft }
-	return slices.Contains(q.retired, draft) || slices.ContainsFunc(q.all(), isFinishedBatch)
+	return slices.Contains(q.retired, draft) || slices.ContainsFunc(q.allEntries(), isFinishedBatch)
 }
 
 // queue holds entries in order, and knows their size.

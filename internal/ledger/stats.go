@@ -68,7 +68,7 @@ func (l *Ledger) Stats() Stats {
 		Counters:    l.books.Counters,
 		Backlog:     usage.Pending,
 		Aside:       usage.SetAside,
-		MemoryBytes: l.queues.bytes(),
+		MemoryBytes: l.memoryBytes(),
 		FileBytes:   usage.FileBytes,
 	}
 	stats.SpoolFailing = l.diskStatus.state.isFailing() || l.diskStatus.state == diskHung

@@ -168,7 +168,7 @@ func (l *Ledger) spill(due []*entry) error {
 func (l *Ledger) dueForSaving(everything bool) (due []*entry) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	everything = everything || l.queues.bytes() > l.cfg.MaxMemory
+	everything = everything || l.memoryBytes() > l.cfg.MaxMemory
 	dueBy := l.clock.Uptime() - l.cfg.After
 	var bytes int64
 	for e := range l.unsaved {
