@@ -156,6 +156,17 @@ func TestBadConfigsStopWithTheLineAndTheFix(t *testing.T) {
 	}
 }
 
+// libbeat's reader takes the two in a random order, and fails in one of them.
+func TestAValueInTwoSpellingsAlwaysGetsTheSameMessage(t *testing.T) {
+	for range 100 {
+		_, messages, err := start("statsdbeat.live: true\nstatsdbeat: {live: false}")
+		if err != nil {
+			messages = append(messages, err.Error())
+		}
+		require.Equal(t, []string{"f.yml: line 2: statsdbeat.live is also set on line 1, and either may win; keep one"}, messages)
+	}
+}
+
 func TestLabelKeysMayBeNumbers(t *testing.T) {
 	for labels, want := range map[string]map[string]string{
 		`{"404": x}`:                   {"404": "x"},

@@ -106,6 +106,9 @@ func (w *walker) walk(in scope, node *yaml.Node) error {
 		}
 		return nil
 	default:
+		if w.checksText() && hasVariable(node.Value) {
+			w.variables = append(w.variables, node)
+		}
 		return w.checkText(in, node)
 	}
 }
@@ -215,7 +218,6 @@ func (w *walker) checkText(in scope, node *yaml.Node) error {
 		if in.inRules {
 			fault = variableFault(node.Value)
 		}
-		w.variables = append(w.variables, node)
 		if variable := shellDefault.FindStringSubmatch(node.Value); variable != nil {
 			w.warn(node.Line, fmt.Sprintf("unlike a shell, a Beat keeps the dash of ${%s:-default}; write ${%[1]s:default}", variable[1]))
 		}
@@ -255,14 +257,16 @@ func (w *walker) checkKeys(in scope, section *yaml.Node) error {
 	return nil
 }
 
-// warnOfTwoSpellings finds a.b beside a: {b: ...}, where chance decides which value wins.
+// warnOfTwoSpellings finds a.b beside a: {b: ...}, where chance decides which value wins, or whether the reader fails.
 func (w *walker) warnOfTwoSpellings(in scope, entry Entry, value *yaml.Node) {
 	if !w.checksText() || in.inListOrMerge || value.Kind == yaml.MappingNode || value.ShortTag() == "!!null" {
 		return
 	}
 	earlier, isRepeated := w.spellings[entry.Key]
 	if isRepeated && earlier.written != in.written {
-		w.warn(entry.Place.Line, fmt.Sprintf("%s is also set on line %d, and either may win; keep one", entry.Key, earlier.line))
+		text := fmt.Sprintf("%s is also set on line %d, and either may win; keep one", entry.Key, earlier.line)
+		w.warn(entry.Place.Line, text)
+		w.suspect(entry.Place.Line, text)
 	}
 	w.spellings[entry.Key] = spelling{in.written, entry.Place.Line}
 }
@@ -313,7 +317,7 @@ func (w *walker) whyUnreadable(readErr error) error {
 	for _, node := range w.variables {
 		w.suspect(node.Line, unclosedVariableFault(node.Value))
 	}
-	w.suspect(0, readErr.Error())
+	w.suspect(0, strings.TrimSuffix(readErr.Error(), " (source:'"+w.path+"')"))
 	return w.suspicion
 }
 
