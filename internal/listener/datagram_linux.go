@@ -99,7 +99,7 @@ func (s *batchSocket) serve(handler Handler) {
 	}
 
 	// A shutdown cannot be undone, so it is not for a socket that another process goes on to use.
-	if s.refusesWhenStopping && !g.isDetaching.Load() && !g.inherited.FromSystemd {
+	if s.refusesWhenStopping && !g.isDetaching() && !g.inherited.FromSystemd {
 		_ = unix.Shutdown(s.fd, unix.SHUT_RD)
 	}
 	for !g.isPastDrainLimit() && receive(uintptr(s.fd)) {

@@ -39,7 +39,6 @@ func (g *Group) Files() (files []*os.File, err error) {
 // Detach stops reading at once. The sockets, their queues and their files are left to whoever has copies.
 // It calls datagramsLeft as soon as the datagram sockets are no longer read, and returns the open connections.
 func (g *Group) Detach(datagramsLeft func()) []Connection {
-	g.isDetaching.Store(true)
 	if !g.beginStop(time.Time{}) {
 		return nil
 	}

@@ -3,7 +3,7 @@
 // A [Group] is every socket of one Beat. [Bind] opens them, or takes [Inherited] ones from systemd
 // or from the Beat before. Each datagram socket and each connection then has one goroutine, its reader,
 // which owns its buffers and calls one [Handler]. [Group.Close] reads what is already queued and stops.
-// [Group.Detach] stops at once, and leaves the queues to another group.
+// [Group.Detach] stops at once, and leaves the queues to another group. evict.go says what happens at the limit of connections.
 //
 // # Locks
 //
@@ -96,9 +96,8 @@ type Group struct {
 	readingDatagrams, readingStreams sync.WaitGroup
 	// busy counts the readers that are handling datagrams.
 	busy atomic.Int64
-	// drainBy is the time at which a stop gives up reading. It is nil until the stop.
-	drainBy     atomic.Pointer[time.Time]
-	isDetaching atomic.Bool
+	// drainBy is the time at which a stop gives up reading. It is nil until the stop, and zero if that is a detach.
+	drainBy atomic.Pointer[time.Time]
 	// stopping is closed once drainBy is set.
 	stopping chan struct{}
 

@@ -42,6 +42,8 @@ func (g *Group) finishStop() {
 
 func (g *Group) isStopping() bool { return g.drainBy.Load() != nil }
 
+func (g *Group) isDetaching() bool { return g.isStopping() && g.drainBy.Load().IsZero() }
+
 // sleep ends early at a stop, which a handover waits for. The timer is the caller's, to save making one each time.
 func (g *Group) sleep(timer *time.Timer, length time.Duration) {
 	timer.Reset(length)

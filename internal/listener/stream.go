@@ -137,7 +137,7 @@ func (g *Group) read(c *connection, handler Handler, saved []byte) {
 	switch {
 	case errors.Is(err, errEvicted) || errors.Is(err, errDrained) && c.isEvicted.Load():
 		framer.end(c.readQueued(read))
-	case errors.Is(err, errDrained) && g.isDetaching.Load():
+	case errors.Is(err, errDrained) && g.isDetaching():
 		g.detachConnection(c, framer)
 	default:
 		framer.end(errors.Is(err, io.EOF))
@@ -146,9 +146,7 @@ func (g *Group) read(c *connection, handler Handler, saved []byte) {
 
 func (c *connection) noteLine() {
 	c.idleSince.Store(int64(clock.System{}.Uptime()))
-	if !c.hasSentLine.Load() {
-		c.hasSentLine.Store(true)
-	}
+	c.hasSentLine.Store(true)
 }
 
 func (g *Group) interruptConnections() {
