@@ -14,7 +14,6 @@ import (
 	agentconfig "github.com/elastic/elastic-agent-libs/config"
 
 	"github.com/statsdbeat/statsdbeat/internal/config"
-	"github.com/statsdbeat/statsdbeat/internal/output"
 	"github.com/statsdbeat/statsdbeat/internal/yamlcheck"
 )
 
@@ -176,8 +175,5 @@ func (u userConfig) source() (config.Source, error) {
 		layers = append(layers, cfgfile.ConditionalOverride{Check: func(*agentconfig.C) bool { return true }, Config: layer})
 	}
 	root, err := cfgfile.Load("", layers)
-	if err != nil {
-		return config.Source{}, err
-	}
-	return config.Source{Root: root, Outline: u.outline}, output.DecodeAPIKeys(root)
+	return config.Source{Root: root, Outline: u.outline}, err
 }

@@ -1,7 +1,6 @@
 package tests
 
 import (
-	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strconv"
@@ -102,20 +101,7 @@ func TestFlagsAndVariablesPastTheLimitsStopAStart(t *testing.T) {
 
 	command := harness.NewBeat(t, "fields.a: ${DEEP}").Command()
 	command.Env = append(command.Environ(), "DEEP="+deepList(9000))
-	require.Contains(t, failureOf(t, command), "line 1: "+refusal)
-}
-
-func failureOf(t *testing.T, command *exec.Cmd) string {
-	t.Helper()
 	p := harness.Spawn(t, command)
 	require.Equal(t, 1, p.Wait())
-	return p.Log()
-}
-
-func TestAReloadOfTheSameConfigSeesNoChange(t *testing.T) {
-	t.Parallel()
-	beat := harness.NewBeat(t, "output.otlp: {endpoint: 'http://127.0.0.1:1', api_key: aWQ6a2V5}\nstatsdbeat.shutdown_timeout: 0").Start()
-	beat.Signal(syscall.SIGHUP)
-	beat.AwaitLog("Reloaded")
-	require.NotContains(t, beat.Log(), "Other settings")
+	require.Contains(t, p.Log(), "line 1: "+refusal)
 }

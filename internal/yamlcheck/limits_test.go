@@ -139,7 +139,9 @@ func TestSeveralFilesShareTheLimits(t *testing.T) {
 }
 
 func TestAFileThatOnlyOlderYAMLReadsIsMeasuredToo(t *testing.T) {
-	require.ErrorIs(t, NewOutline().measureAsOlderYAML([]byte(nested("{a: ", "1", "}", 101))), errTooDeep)
+	const ignoredByIt = "\n---\n@"
+	require.NoError(t, read("a: 1"+ignoredByIt))
+	require.ErrorContains(t, read("a: "+nested("{a: ", "1", "}", 9000)+ignoredByIt), "f.yml: this is "+tooDeep)
 }
 
 func TestWhatIsWithinTheLimitsPasses(t *testing.T) {
