@@ -7,8 +7,6 @@ package beater
 import (
 	"flag"
 	"net/http"
-	"os/signal"
-	"syscall"
 
 	"github.com/elastic/beats/v7/libbeat/beat"
 	agentconfig "github.com/elastic/elastic-agent-libs/config"
@@ -19,6 +17,7 @@ import (
 	"github.com/statsdbeat/statsdbeat/internal/config"
 	"github.com/statsdbeat/statsdbeat/internal/launch"
 	"github.com/statsdbeat/statsdbeat/internal/output"
+	"github.com/statsdbeat/statsdbeat/internal/signals"
 	"github.com/statsdbeat/statsdbeat/internal/stages"
 )
 
@@ -81,10 +80,11 @@ func (s *statsdbeat) options() stages.Options {
 func (s *statsdbeat) Run(b *beat.Beat) error {
 	// libbeat's own callback disconnects the pipeline first, which would lose the last window.
 	b.Manager.SetStopCallback(s.Stop)
-	stopWatching := watchHangUps(s.log, s.stages.Engine.Reload, s.Stop)
+	stopWatching := signals.Watch(s.stages.Engine.Reload, func(reason string) {
+		s.log.Info(reason)
+		s.Stop()
+	})
 	defer stopWatching()
-	// Ctrl-C ends a pipeline's other programs first, and the stop's first log line would then kill this one.
-	signal.Ignore(syscall.SIGPIPE)
 	s.tuneCollector()
 	return s.stages.Run()
 }

@@ -116,7 +116,7 @@ func Watch(reload func(), stop func(reason string)) (end func()) {
 	claimOnce.Do(func() {
 		// This is another program's root command, so SIGHUP must be taken from libbeat.
 		Catch()
-		signal.Ignore(syscall.SIGHUP) // unlike Reset, this leaves no moment in which the signal kills
+		signal.Ignore(syscall.SIGHUP, syscall.SIGPIPE) // unlike Reset, this leaves no moment in which the signal kills
 		signal.Notify(hangUps, syscall.SIGHUP)
 		go awaitStop()
 	})
