@@ -24,6 +24,7 @@ func probeCommand(line *commandLine) *cobra.Command {
 
 func probe(line commandLine, question string) error {
 	target, dataErr := line.target()
+	target.Host = len(line.flags) == 0
 	err := target.Probe(question)
 	switch {
 	case !errors.Is(err, control.ErrNoBeat):

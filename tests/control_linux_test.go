@@ -55,7 +55,7 @@ func (s shell) write(name, content string) {
 func TestProbesFindTheBeatOfTheirPathData(t *testing.T) {
 	t.Parallel()
 	for name, flags := range map[string][]string{
-		"defaults":     nil,
+		"defaults":     {"-e"}, // with no flag at all, another test's Beat could answer
 		"flag":         {"--path.data", "here"},
 		"long":         {"--path.data", strings.Repeat("long/", 40)},
 		"setting":      {"-E", "path.data=${WHERE}"},
@@ -92,11 +92,12 @@ func TestProbesFindTheBeatOfTheirPathData(t *testing.T) {
 	}
 }
 
-func TestProbesWithNoFlagsMeanNoOtherBeatOfTheHost(t *testing.T) {
-	t.Parallel()
+func TestOnlyAProbeWithNoFlagsFallsBackOnABeatOfTheHostThatHandsOver(t *testing.T) {
 	sh := newShell(t)
 	sh.start("--path.data", "other", "-E", "statsdbeat.handover=true", "-E", "name=other-beat")
-	require.Contains(t, sh.fail("probe", "live"), "no Beat is running")
+	// A Beat of another test may have the host's address for a while.
+	harness.Await(t, "the probe to pass", func() bool { return harness.Spawn(t, sh.command("probe", "live")).Wait() == 0 })
+	require.Contains(t, sh.fail("probe", "live", "--path.data", "third"), "no Beat is running")
 	require.NotContains(t, sh.run("export", "config"), "other-beat")
 }
 

@@ -99,6 +99,9 @@ func (a *addresses) bindAbstract() {
 
 func (a *addresses) bindContainer() {
 	if !a.options.InContainer {
+		if a.options.HandsOver {
+			_ = a.bindName(&a.container, hostAddress()) // the host's first such Beat has it
+		}
 		return
 	}
 	err := a.bindName(&a.container, containerAddress())

@@ -34,6 +34,8 @@ type Target struct {
 	ConfigFiles []string
 	// Data is path.data.
 	Data string
+	// Host is for any Beat of this host that has handover on.
+	Host bool
 }
 
 // Probe asks a question, such as "ready". Nil means yes.
@@ -87,6 +89,9 @@ func dial(t Target) (*net.UnixConn, error) {
 	}
 	if t.Data != "" {
 		names = append(names, fileAddress(t.Data), disklessAddress(t.Data))
+	}
+	if t.Host {
+		names = append(names, hostAddress())
 	}
 	// fault is the first sign that there is a Beat, which cannot be asked.
 	var fault error

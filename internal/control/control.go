@@ -10,6 +10,7 @@
 //     A command finds it there after an edit has broken the files.
 //   - A name made from the mount namespace and POD_UID means a container's own Beat, also while it waits or stands by.
 //     In a rollout two pods share path.data and the host's network, so nothing else tells them apart.
+//     Outside a container, a Beat with handover on takes a name of that kind too. It serves only a probe with no flags that finds no other Beat.
 //
 // # Talk
 //
@@ -105,9 +106,12 @@ func configAddress(files []string) string {
 	return socketfile.AbstractName("config", strings.Join(identities, "\x00"))
 }
 
-func containerAddress() string {
+func containerAddress() string { return socketfile.AbstractName("container", container()) }
+func hostAddress() string      { return socketfile.AbstractName("host", container()) }
+
+func container() string {
 	mounts, _ := os.Readlink("/proc/self/ns/mnt") // if this fails, the pod's UID is enough
-	return socketfile.AbstractName("container", mounts+os.Getenv("POD_UID"))
+	return mounts + os.Getenv("POD_UID")
 }
 
 func send[Message request | response](conn *net.UnixConn, message Message) error {

@@ -24,6 +24,8 @@ type Options struct {
 	Start Start
 	// InContainer is set for the Beat that commands with no flags mean, in this mount namespace and pod.
 	InContainer bool
+	// HandsOver is statsdbeat.handover.
+	HandsOver bool
 	// IsDataInConfig is set if it takes the config files to know path.data.
 	IsDataInConfig bool
 	// Probe answers "ready" and "live" with nil for yes. Several goroutines may call it at once.

@@ -67,6 +67,7 @@ func New(cfg config.Config, options Options, host Host, log Logger, c clock.Cloc
 func (b *Beat) Run() error {
 	options := b.options.Control
 	options.Log = b.log
+	options.HandsOver = b.cfg.Handover
 	options.Probe = b.Engine.Probe
 	spoolPath, _ := filepath.Abs(b.cfg.Spool.Path) // without it, "spool list" says that the spool is held
 	options.Backlog = func() control.Backlog {
