@@ -23,7 +23,7 @@ func FirstCovering(patterns []Pattern, mayHide func(wide, narrow int) bool) []in
 			}
 			compared++
 			// The example rules out nearly all pairs, at little cost.
-			isLikely := patterns[wide].matches(name) || patterns[wide].tree.Equal(p.tree)
+			isLikely := patterns[wide].matches(name) || patterns[wide].tree().Equal(p.tree())
 			if isLikely && mayHide(wide, narrow) && patterns[wide].covers(p) {
 				covering[narrow] = wide
 				break
@@ -34,19 +34,19 @@ func FirstCovering(patterns []Pattern, mayHide func(wide, narrow int) bool) []in
 }
 
 // IsCatchAll reports whether the pattern plainly matches every name.
-func (p Pattern) IsCatchAll() bool { return coversPieces(piecesOf(p.tree), []piece{anyName}) }
+func (p Pattern) IsCatchAll() bool { return coversPieces(piecesOf(p.tree()), []piece{anyName}) }
 
 // covers reports whether p matches every name that narrow does. It sees only the plain cases: the two are the same,
 // narrow is a single name, or p is made of text and of wildcards such as [^.]+ and .*.
 func (p Pattern) covers(narrow Pattern) bool {
-	pieces := piecesOf(narrow.tree)
+	pieces := piecesOf(narrow.tree())
 	if !slices.ContainsFunc(pieces, func(each piece) bool { return each.isWildcard }) {
 		return p.matches(narrow.Example())
 	}
 	if !slices.ContainsFunc(pieces, func(each piece) bool { return !each.mayBeEmpty }) {
 		pieces = []piece{anyName} // no name is empty
 	}
-	return p.tree.Equal(narrow.tree) || coversPieces(piecesOf(p.tree), pieces)
+	return p.tree().Equal(narrow.tree()) || coversPieces(piecesOf(p.tree()), pieces)
 }
 
 // piece is one character of a pattern's text, or a wildcard: anything that matches more than one text.

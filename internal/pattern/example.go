@@ -10,7 +10,7 @@ import (
 const fillers = "q7Q_"
 
 // Example returns a name that the pattern is meant for. Where it has assertions such as \b, the name may not match.
-func (p Pattern) Example() string { return example(p.tree, nil) }
+func (p Pattern) Example() string { return example(p.tree(), nil) }
 
 // example puts the captured texts in the places of their groups.
 func example(tree *syntax.Regexp, captured map[int]string) string {

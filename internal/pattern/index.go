@@ -38,7 +38,7 @@ func NewIndex(patterns []Pattern) *Index {
 	required := make([][]choice, len(patterns))
 	uses := map[string]int{}
 	for i, p := range patterns {
-		required[i] = requiredBy(p.tree)
+		required[i] = requiredBy(p.tree())
 		for _, text := range slices.Concat(required[i]...) {
 			uses[text]++
 		}

@@ -1,42 +1,46 @@
 // Package pattern reasons about the patterns of rules and mappings: which of many may match a name,
 // whether one plainly covers another, and which names a renaming turns into a given name.
 //
-// Nothing in it changes once it is made, so it has no locks.
+// Once they are made, its values are safe for concurrent use.
 package pattern
 
 import (
 	"regexp"
 	"regexp/syntax"
 	"strings"
+	"sync"
 )
 
 // Pattern is a regular expression or a glob.
 type Pattern struct {
-	tree    *syntax.Regexp
+	// tree is parsed when it is first needed. It takes kilobytes, and most globs never need it.
+	tree    func() *syntax.Regexp
 	matches func(name string) bool
 }
 
 // Of takes a regular expression. Without anchors it may match a part of a name.
 func Of(expression *regexp.Regexp) Pattern {
-	return Pattern{tree: parse(expression.String()), matches: expression.MatchString}
+	return Pattern{tree: parseLater(expression.String()), matches: expression.MatchString}
 }
 
 // Glob takes a mapping's glob, whose segments are text or *. Each * is a group.
 // It compiles no regular expression, which would take several kilobytes.
 func Glob(glob string) Pattern {
 	expression := strings.ReplaceAll(regexp.QuoteMeta(glob), `\*`, `([^.]*)`)
-	return Pattern{tree: parse("^" + expression + "$"), matches: func(name string) bool { return matchesGlob(glob, name) }}
+	return Pattern{tree: parseLater("^" + expression + "$"), matches: func(name string) bool { return matchesGlob(glob, name) }}
 }
 
 // Matches reports whether the pattern matches a name.
 func (p Pattern) Matches(name string) bool { return p.matches(name) }
 
-func parse(expression string) *syntax.Regexp {
-	tree, err := syntax.Parse(expression, syntax.Perl)
-	if err != nil {
-		return &syntax.Regexp{Op: syntax.OpNoMatch} // only a glob of many megabytes is too large to parse
-	}
-	return tree
+func parseLater(expression string) func() *syntax.Regexp {
+	return sync.OnceValue(func() *syntax.Regexp {
+		tree, err := syntax.Parse(expression, syntax.Perl)
+		if err != nil {
+			return &syntax.Regexp{Op: syntax.OpNoMatch} // only a glob of many megabytes is too large to parse
+		}
+		return tree
+	})
 }
 
 func matchesGlob(glob, name string) bool {

@@ -79,7 +79,7 @@ func TestNoNameGetsPastAPatternThatCovers(t *testing.T) {
 					continue
 				}
 				escaped := slices.IndexFunc(names, func(name string) bool { return narrow.Matches(name) && !wide.Matches(name) })
-				require.Negative(t, escaped, "%v lets %q through to %v", wide.tree, names[max(escaped, 0)], narrow.tree)
+				require.Negative(t, escaped, "%v lets %q through to %v", wide.tree(), names[max(escaped, 0)], narrow.tree())
 			}
 		}
 	})

@@ -83,7 +83,7 @@ func (c *cutter) source() string {
 	for range maxDots + 1 {
 		source, isWhole := spelled[0]
 		if !isWhole {
-			source = example(c.pattern.tree, spelled)
+			source = example(c.pattern.tree(), spelled)
 		}
 		if source != tried && c.pattern.matches(source) {
 			return source
