@@ -14,6 +14,8 @@ package beater
 //     rest, so that the config has no private key.
 //   - libbeat does not show its processors to the constructor. So cmd passes them on. Under another root command,
 //     events go through the processors of the disconnected pipeline.
+//   - libbeat insists on a config file, parses one of any depth, and parses the arguments a second time. So cmd reads
+//     and checks the files, empties libbeat's list of them, and hands it the result as an override.
 //   - libbeat exports a config without the defaults and escapes of its variables. So export config is ours.
 //   - libbeat stops at SIGHUP. So Run takes that signal from it.
 //   - libbeat does not start with a damaged meta.json, or where it cannot write that and its lock. So cmd removes a

@@ -106,6 +106,22 @@ func TestWindowWaitsForAHungDiskOnlyWhileItHasPatience(t *testing.T) {
 	})
 }
 
+func TestLastWindowWaitsForAHungDisk(t *testing.T) {
+	inBubble(t, nil, func(t *testing.T, b bench) {
+		finish := b.beginWrite(t)
+		b.addLarge(0, 10)
+		b.BeginStop()
+		over, cancel := context.WithCancel(t.Context())
+		cancel()
+		waited := call(func() { b.WaitForRoom(over) })
+		b.time.Pass(10 * hungAfter)
+		require.False(t, waited())
+		finish()
+		b.pass(0)
+		require.True(t, waited())
+	})
+}
+
 func TestStreamsWaitForASlowDiskAndNotForAHungOne(t *testing.T) {
 	inBubble(t, nil, func(t *testing.T, b bench) {
 		b.addLarge(0, 7)

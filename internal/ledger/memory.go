@@ -60,10 +60,11 @@ func (l *Ledger) boundMemory() {
 //
 // It waits for a slow disk as long as that takes, and for a predecessor to let go of one. If the disk fails
 // or is hung, it waits until patience ends. So a call that hangs holds it past that for 2 s at most.
+// But the last window does wait for a hung disk: the stop must do so anyway, and would otherwise lose a part of it.
 func (l *Ledger) WaitForRoom(patience context.Context) {
 	for {
 		l.mu.Lock()
-		isWaitedFor := l.diskStatus.state.isWaitedFor()
+		isWaitedFor := l.diskStatus.state.isWaitedFor() || l.phase != running && l.diskStatus.lastKnown.isWaitedFor() && !l.keepsAll
 		spare := 2 * l.shares.Batch
 		giveUp := patience.Done()
 		if isWaitedFor {
