@@ -203,9 +203,9 @@ func bench(pattern string) error {
 	return err
 }
 
-// BenchPackages measures a known line, a new line, a window's end, sealing and large configs, in seconds and with no process.
+// BenchPackages measures a known line, a new line, a window's end and sealing, in seconds and with no process.
 func BenchPackages() error {
-	return goRun("test -run ^$ -bench . -benchtime 200ms -benchmem ./internal/aggregate ./internal/config ./internal/ledger ./internal/rules")
+	return goRun("test -run ^$ -bench . -benchtime 200ms -benchmem ./internal/aggregate ./internal/ledger")
 }
 
 // platforms can be narrowed with PLATFORMS.
