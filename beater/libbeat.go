@@ -17,7 +17,10 @@ package beater
 //   - libbeat insists on a config file, parses one of any depth, and parses the arguments a second time. So cmd reads
 //     and checks the files, empties libbeat's list of them, and hands it the result as an override.
 //   - libbeat exports a config without the defaults and escapes of its variables. So export config is ours.
-//   - libbeat stops at SIGHUP. So Run takes that signal from it.
+//   - libbeat stops at SIGHUP. So cmd gives it a manager whose Stop does nothing, and internal/signals stops the Beat.
+//   - libbeat waits for its log, and logs before any hook. So cmd puts a pipe in the place of os.Stderr, and wraps the
+//     logger and the global one at the first hook.
+//   - libbeat's run command exits at an error, which would still be in the log's queue. So that command is ours.
 //   - libbeat does not start with a damaged meta.json, or where it cannot write that and its lock. So cmd removes a
 //     damaged one first, and lends it a temporary folder.
 //   - libbeat locks path.data and binds the HTTP port before Run. So with handover on, it is steered past both, and

@@ -75,7 +75,7 @@ func TestReloadKeepsTheOldRulesIfTheNewAreBad(t *testing.T) {
 
 	harness.WriteFile(t, file, "statsdbeat: {rules: [{match: 'n', name: renamed}], mode: raw}")
 	reload(beat, "reloads.applied")
-	beat.AwaitLog("They take effect at the next start")
+	require.Contains(t, beat.Log(), "They take effect at the next start")
 	beat.Stop()
 	beat.Documents().RequireExactly(t, fmt.Sprintf(`{"statsd.name": "renamed", "statsd.value": %d}`, len(faults)))
 }

@@ -40,6 +40,8 @@ func (c core) Check(entry zapcore.Entry, checked *zapcore.CheckedEntry) *zapcore
 func (c core) Write(entry zapcore.Entry, fields []zapcore.Field) error {
 	if entry.Level > zapcore.ErrorLevel {
 		defer c.log.Flush() // an exit or a panic follows
+	} else {
+		defer c.log.flush(behindAfter)
 	}
 	isEventMark := func(f zapcore.Field) bool { return f.Key == typeKey && f.String == eventType }
 	var mark []zapcore.Field

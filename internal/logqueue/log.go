@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"sync"
+	"time"
 
 	"github.com/statsdbeat/statsdbeat/internal/clock"
 )
@@ -62,10 +63,12 @@ func (l *Log) readPipe(pipe *os.File, stderr io.Writer) {
 }
 
 // Flush returns once all that was logged before is written, or has waited for a second.
-func (l *Log) Flush() {
-	l.toFiles.flush()
+func (l *Log) Flush() { l.flush(stallAfter) }
+
+func (l *Log) flush(limit time.Duration) {
+	l.toFiles.flush(limit)
 	l.awaitPipe()
-	l.toStderr.flush()
+	l.toStderr.flush(limit)
 }
 
 // awaitPipe returns once all that is in the pipe is in the queue.

@@ -89,6 +89,13 @@ func (f *fixture) start(work func()) (awaitEnd func()) {
 	}
 }
 
+// fallBehind runs work that logs to a stalled file, and lets just enough time pass for its loggers to go on.
+func (f *fixture) fallBehind(work func()) {
+	awaitEnd := f.start(work)
+	f.clock.Pass(behindAfter)
+	awaitEnd()
+}
+
 func numberedLines(count int) string {
 	var lines strings.Builder
 	for i := range count {
@@ -137,7 +144,7 @@ func TestFlushesWaitASecondInAllForBothQueues(t *testing.T) {
 	defer f.file.stall.Unlock()
 	fmt.Fprintln(f.Stderr, "to standard error")
 	f.awaitPipe()
-	zap.New(f.Core(plainCore(&f.file), false)).Info("to a file")
+	f.fallBehind(func() { zap.New(f.Core(plainCore(&f.file), false)).Info("to a file") })
 	awaitEnd := f.start(func() {
 		f.Flush()
 		fmt.Fprintln(f.Stderr, "the last error")
@@ -177,7 +184,7 @@ func TestQueuedLinesAreAsTheyWereWhenLogged(t *testing.T) {
 
 	f := newFixture(t)
 	f.file.stall.Lock()
-	logAll(f.Core(plainCore(&f.file), false))
+	f.fallBehind(func() { logAll(f.Core(plainCore(&f.file), false)) })
 	f.file.stall.Unlock()
 	f.Flush()
 	require.Equal(t, direct.String(), f.file.String())
@@ -186,10 +193,22 @@ func TestQueuedLinesAreAsTheyWereWhenLogged(t *testing.T) {
 func TestEventDataIsQueuedBesideALogOnStandardError(t *testing.T) {
 	f := newFixture(t)
 	f.file.stall.Lock()
-	zap.New(f.Core(plainCore(&f.file), true)).Info("event", zap.String(typeKey, eventType))
+	f.fallBehind(func() { zap.New(f.Core(plainCore(&f.file), true)).Info("event", zap.String(typeKey, eventType)) })
 	f.file.stall.Unlock()
 	f.Flush()
 	require.Contains(t, f.file.String(), "event")
+}
+
+func TestALogThatKeepsUpHasEachLineBeforeItsLoggerGoesOn(t *testing.T) {
+	f := newFixture(t)
+	toPipe := zapcore.NewCore(zapcore.NewJSONEncoder(zapcore.EncoderConfig{MessageKey: "m"}), f.Stderr, zapcore.InfoLevel)
+	for i := range 100 {
+		line := fmt.Sprintf("line %d.", i)
+		zap.New(f.Core(toPipe, true)).Info(line)
+		require.Contains(t, f.stderr.String(), line)
+		zap.New(f.Core(plainCore(&f.file), false)).Info(line)
+		require.Contains(t, f.file.String(), line)
+	}
 }
 
 func TestAFatalLineIsWrittenBeforeTheExit(t *testing.T) {
@@ -200,6 +219,7 @@ func TestAFatalLineIsWrittenBeforeTheExit(t *testing.T) {
 		defer func() { atExit = f.file.String() }()
 		zap.New(f.Core(plainCore(&f.file), false), zap.WithFatalHook(zapcore.WriteThenGoexit)).Fatal("the trace")
 	})
+	f.clock.Pass(behindAfter)
 	f.file.stall.Unlock()
 	awaitEnd()
 	require.Contains(t, atExit, "the trace")

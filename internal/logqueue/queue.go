@@ -8,9 +8,12 @@
 // The pipe catches all that writes to os.Stderr: libbeat's logger from its first line, client-go, and the last error.
 // Go prints a panic straight to descriptor 2, which stays as it was.
 //
-// One rule decides all waiting. A log has stalled once a line has been in its queue for a second. Until then, a line
+// A log has stalled once a line has been in its queue for a second. Until then, a line
 // that finds the queue full waits, and so does an exit: a burst loses nothing. From then on nobody waits, and a line
 // that finds the queue full is dropped and counted.
+//
+// A logger also waits for its line while the log keeps up, which is for 50 ms at most. So a log that works has
+// each line before what follows it happens, and a kill or a panic loses none.
 //
 // Each queue has one lock, which is not held while a line is written.
 package logqueue
@@ -25,6 +28,8 @@ import (
 
 const (
 	stallAfter = time.Second
+	// behindAfter is the age of its oldest line from which a log no longer keeps up.
+	behindAfter = 50 * time.Millisecond
 	// maxQueuedBytes may be passed by one line, so that no line is too long.
 	maxQueuedBytes = 256 << 10
 	// lineOverhead is about what a line takes in memory, beside its text.
@@ -68,7 +73,7 @@ func newQueue(c clock.Clock, reportLoss func(lines int64)) *queue {
 func (q *queue) add(textBytes int, write func() error) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	if !q.await(func() bool { return q.bytes < maxQueuedBytes }) {
+	if !q.await(stallAfter, func() bool { return q.bytes < maxQueuedBytes }) {
 		q.countLoss()
 		return
 	}
@@ -80,22 +85,22 @@ func (q *queue) add(textBytes int, write func() error) {
 	}
 }
 
-// flush waits until the lines that are queued now are written, unless the log stalls.
-func (q *queue) flush() {
+// flush waits until the lines that are queued now are written, or one has waited for limit.
+func (q *queue) flush(limit time.Duration) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	last := q.finished + int64(len(q.lines))
-	q.await(func() bool { return q.finished >= last })
+	q.await(limit, func() bool { return q.finished >= last })
 }
 
-// await reports false if the log stalls before isDone, which must hold for an empty queue. The caller has the lock.
-func (q *queue) await(isDone func() bool) bool {
+// await reports false if a line has waited for limit before isDone, which must hold for an empty queue. The caller has the lock.
+func (q *queue) await(limit time.Duration, isDone func() bool) bool {
 	for !isDone() {
-		untilStall := q.lines[0].queuedAt + stallAfter - q.clock.Uptime()
-		if untilStall <= 0 {
+		left := q.lines[0].queuedAt + limit - q.clock.Uptime()
+		if left <= 0 {
 			return false
 		}
-		stopTimer := q.clock.AfterFunc(untilStall, q.wake)
+		stopTimer := q.clock.AfterFunc(left, q.wake)
 		q.changed.Wait()
 		stopTimer()
 	}
