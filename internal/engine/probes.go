@@ -63,8 +63,10 @@ func (e *Engine) Live() error {
 }
 
 func (e *Engine) check() error {
+	// This comes first: a run that has yet to take lines has no window, and would seem overdue.
+	hasWindows := e.TakesLines() == nil
 	overdue := e.stages.Check()
-	if overdue > mostOverdue && e.TakesLines() == nil {
+	if hasWindows && overdue > mostOverdue {
 		return fmt.Errorf("the Beat is stuck: its window should have ended %v ago", overdue.Round(time.Second))
 	}
 	return nil
