@@ -5,6 +5,7 @@ import (
 	"errors"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"github.com/stretchr/testify/require"
 )
@@ -20,7 +21,7 @@ func TestReloadsDuringAStartBecomeOneOnceItServes(t *testing.T) {
 }
 
 func TestStopDuringAHandoverGoesBeforeAllElseThatWaits(t *testing.T) {
-	for outcome, want := range map[event]Phase{done: Leaving, failed: Stopping} {
+	for outcome, want := range map[event]Phase{done: Leaving, failed: HandingBack} {
 		inRig(t, func(r *rig) {
 			r.goTo(HandingOver)
 			second := r.fire(successor)
@@ -47,9 +48,9 @@ func TestBeatThatIsStoppedWhileItTakesOverGoesThroughWithItAndStops(t *testing.T
 	inRig(t, func(r *rig) {
 		r.follow(done, stop, done)
 		r.returnFromStep()
-		r.follow(done)
+		r.follow(done, done)
 		require.NoError(t, r.result())
-		require.Equal(t, []string{"Claim", "TakeOver", "Inherit", "Stop", "Close"}, r.steps)
+		require.Equal(t, []string{"Claim", "TakeOver", "Inherit", "HandBack", "Stop", "Close"}, r.steps)
 	})
 }
 
@@ -116,5 +117,19 @@ func TestLiveProbeFailsInADeadlock(t *testing.T) {
 		r.clock.Pass(checkLimit)
 		require.ErrorContains(t, <-answer, "the Beat is stuck")
 		require.ErrorContains(t, r.Probe("dead"), "is no probe")
+	})
+}
+
+func TestLiveProbeTakesNoWindowForOverdueThatHasOnlyJustBegun(t *testing.T) {
+	inRig(t, func(r *rig) {
+		r.goTo(TakingBack)
+		r.overdue = time.Hour // no window has begun in this run
+		r.deadlock = make(chan struct{})
+		answer := make(chan error)
+		go func() { answer <- r.Live() }()
+		synctest.Wait()
+		r.fire(done)
+		close(r.deadlock)
+		require.NoError(t, <-answer)
 	})
 }

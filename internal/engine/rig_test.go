@@ -64,6 +64,7 @@ func (s stages) Inherit(ctx context.Context) error  { return s.step(ctx, "Inheri
 func (s stages) Serve(ctx context.Context) error    { return s.step(ctx, "Serve") }
 func (s stages) Reload(ctx context.Context)         { _ = s.step(ctx, "Reload") }
 func (s stages) Leave(ctx context.Context) error    { return s.step(ctx, "Leave") }
+func (s stages) HandBack()                          { _ = s.step(context.Background(), "HandBack") }
 func (s stages) Stop() error                        { return s.step(context.Background(), "Stop") }
 func (s stages) OutputRefusal() error               { return s.refusal }
 
@@ -139,7 +140,8 @@ var ways = map[Phase][]event{
 	Standby:     slices.Concat(toServing, []event{successor, done, done}),
 	TakingBack:  {replaced, done},
 	Retrying:    {replaced, failed},
-	Stopping:    slices.Concat(toServing, []event{stop}),
+	HandingBack: slices.Concat(toServing, []event{stop}),
+	Stopping:    slices.Concat(toServing, []event{stop, done}),
 	Stopped:     {stop},
 }
 

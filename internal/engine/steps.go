@@ -28,6 +28,8 @@ type Stages interface {
 	Reload(ctx context.Context)
 	// Leave follows a handover. It passes on the backlog, and frees the stages.
 	Leave(ctx context.Context) error
+	// HandBack gives the sockets to a standby, if one takes them. Stop follows either way.
+	HandBack()
 	// Stop ends the stages, and says what was lost.
 	Stop() error
 	// Close is always the last step. It frees what a claim or a handover has left, and says what was lost.
@@ -62,6 +64,7 @@ const (
 	handOver
 	leave
 	pause
+	handBack
 	stopRun
 	finish
 )
@@ -88,6 +91,9 @@ func (e *Engine) do(ctx context.Context, work step, cause message) error {
 		return e.stages.Leave(ctx)
 	case pause:
 		return e.pauseBeforeRetry(ctx, cause.err)
+	case handBack:
+		e.stages.HandBack()
+		return nil
 	case stopRun:
 		return e.stages.Stop()
 	default:

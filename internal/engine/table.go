@@ -27,7 +27,9 @@ const (
 	TakingBack Phase = "taking back"
 	// Retrying pauses a standby that could not take the sockets back.
 	Retrying Phase = "retrying"
-	// Stopping hands over to a standby, or else to the spool.
+	// HandingBack begins a stop. It offers the sockets to a standby, if there is one, and takes lines meanwhile.
+	HandingBack Phase = "handing back"
+	// Stopping leaves the backlog to that standby, or else to the spool.
 	Stopping Phase = "stopping"
 	// Stopped frees what is left. It is the last phase.
 	Stopped Phase = "stopped"
@@ -111,13 +113,13 @@ var table = map[Phase]row{
 		done: to(Inheriting), failed: to(Stopped), stop: hurried, reload: later,
 	}},
 	Inheriting: {step: inherit, ready: unchanged, takesLines: true, on: map[event]reaction{
-		done: to(Serving), failed: to(Stopping), stop: to(Stopping), reload: to(Reloading), successor: refused,
+		done: to(Serving), failed: to(HandingBack), stop: to(HandingBack), reload: to(Reloading), successor: refused,
 	}},
 	Serving: {step: serve, ready: yes, takesLines: true, on: map[event]reaction{
-		failed: to(Stopping), stop: to(Stopping), reload: to(Reloading), successor: to(HandingOver),
+		failed: to(HandingBack), stop: to(HandingBack), reload: to(Reloading), successor: to(HandingOver),
 	}},
 	Reloading: {step: reloadRules, ready: unchanged, takesLines: true, on: map[event]reaction{
-		done: goingBack, stop: to(Stopping), reload: later, successor: later,
+		done: goingBack, stop: to(HandingBack), reload: later, successor: later,
 	}},
 	HandingOver: {step: handOver, ready: yes, takesLines: true, on: map[event]reaction{
 		done: to(Leaving), failed: to(Serving), stop: later, reload: later, successor: later,
@@ -133,6 +135,9 @@ var table = map[Phase]row{
 	}},
 	Retrying: {step: pause, ready: yes, on: map[event]reaction{
 		done: to(Standby), failed: to(Stopped), stop: to(Stopped), reload: later,
+	}},
+	HandingBack: {step: handBack, ready: unchanged, takesLines: true, on: map[event]reaction{
+		done: to(Stopping),
 	}},
 	Stopping: {step: stopRun, ready: no, on: map[event]reaction{
 		done: to(Stopped), failed: to(Stopped),

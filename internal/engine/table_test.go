@@ -43,7 +43,7 @@ func documentedPhases(t *testing.T) map[Phase]documented {
 // stepsOf are the calls that the phases make. Retrying makes none.
 var stepsOf = map[Phase]string{
 	Starting: "Claim", Waiting: "Claim", Standby: "Claim", TakingOver: "TakeOver", TakingBack: "TakeOver", Inheriting: "Inherit", Serving: "Serve",
-	Reloading: "Reload", HandingOver: "HandOver", Leaving: "Leave", Stopping: "Stop", Stopped: "Close",
+	Reloading: "Reload", HandingOver: "HandOver", Leaving: "Leave", HandingBack: "HandBack", Stopping: "Stop", Stopped: "Close",
 }
 
 func TestEachEventInEachPhase(t *testing.T) {
@@ -63,7 +63,7 @@ func (r *rig) check(happens event, want string) {
 	from := r.Phase()
 	running := r.running
 	var asker *peer
-	if happens == failed && (from == Retrying || from == Reloading) {
+	if happens == failed && (from == Retrying || from == Reloading || from == HandingBack) {
 		r.report(running, errStep) // the rig has no say in these steps' results
 	} else {
 		asker = r.fire(happens)
@@ -114,9 +114,9 @@ func TestProbesInEachPhase(t *testing.T) {
 		t.Run(string(phase), func(t *testing.T) {
 			inRig(t, func(r *rig) {
 				r.goTo(phase)
-				isReady := row.ready == "yes" || row.ready == "as before" && phase == Reloading
+				isReady := row.ready == "yes" || row.ready == "as before" && (phase == Reloading || phase == HandingBack)
 				require.Equal(t, isReady, r.Probe("ready") == nil)
-				takesLines := slices.Contains([]Phase{Inheriting, Serving, Reloading, HandingOver}, phase)
+				takesLines := slices.Contains([]Phase{Inheriting, Serving, Reloading, HandingOver, HandingBack}, phase)
 				require.Equal(t, takesLines, r.TakesLines() == nil)
 				require.NoError(t, r.Probe("live"))
 

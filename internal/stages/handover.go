@@ -16,8 +16,10 @@ type request struct {
 	from *run
 }
 
-func (q request) HandOver() error    { return q.from.handOver(q.Successor) }
-func (q request) Refuse(cause error) { q.from.dismiss(q.Successor, cause) }
+func (q request) HandOver() error { return q.from.handOver(q.Successor) }
+
+// Refuse is called under the engine's lock, and another root command's log may wait.
+func (q request) Refuse(cause error) { go q.from.dismiss(q.Successor, cause) }
 
 // handOver gives the sockets and the open state to a successor. If that fails, this Beat goes on as before.
 func (r *run) handOver(successor *handover.Successor) (err error) {

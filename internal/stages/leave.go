@@ -39,12 +39,25 @@ func (b *Beat) leaveToSuccessor(ctx context.Context) error {
 	return r.outputError()
 }
 
-// Stop implements engine.Stages. It hands over to a standby if there is one, and else to the spool.
-func (b *Beat) Stop() error {
+// HandBack implements engine.Stages.
+func (b *Beat) HandBack() {
 	r := b.run.Load()
+	// A predecessor becomes a standby only once it has passed on its backlog.
 	r.backlog.awaitSpoolBriefly()
 	r.backlog.stop()
-	if !r.handOverToStandby() {
+	if r.lock == nil || r.failure != nil {
+		return
+	}
+	standby := r.lock.TakeStandby()
+	if standby != nil {
+		_ = r.handOver(standby) // it logs a failure, and Stop then uses the spool
+	}
+}
+
+// Stop implements engine.Stages. It leaves the backlog to the standby that has taken the sockets, or else to the spool.
+func (b *Beat) Stop() error {
+	r := b.run.Load()
+	if r.successor == nil {
 		return errors.Join(r.failure, r.leaveToSpool(), r.outputError())
 	}
 	r.log.Info("Gave the sockets back to an idle Beat")
@@ -54,14 +67,6 @@ func (b *Beat) Stop() error {
 	r.passOnBacklog(hurry)
 	r.successor.Finish()
 	return r.outputError()
-}
-
-func (r *run) handOverToStandby() bool {
-	if r.lock == nil || r.failure != nil {
-		return false
-	}
-	standby := r.lock.TakeStandby()
-	return standby != nil && r.handOver(standby) == nil
 }
 
 func (r *run) leaveToSpool() error {

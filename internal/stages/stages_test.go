@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -32,6 +33,7 @@ type rig struct {
 	clock *clocktest.Clock
 	ended chan error
 
+	logged     recordingLog
 	watcher    OutputWatcher
 	readConfig func() (config.Config, error)
 	isDown     atomic.Bool
@@ -47,14 +49,25 @@ func start(t *testing.T, spoolPath string) *rig {
 	t.Helper()
 	cfg := configtest.Load(t, "{listen: ['tcp://127.0.0.1:0'], shutdown_timeout: 1h}")
 	cfg.Spool.Path = spoolPath
+	r := launch(t, cfg, Options{})
+	r.awaitPhase(engine.Serving)
+	return r
+}
+
+func launch(t *testing.T, cfg config.Config, options Options) *rig {
+	t.Helper()
 	r := &rig{t: t, clock: clocktest.At(time.Unix(1000, 0)), ended: make(chan error, 1)}
 	r.readConfig = func() (config.Config, error) { return cfg, nil }
 	var err error
-	r.Beat, err = New(cfg, Options{}, host{r}, quiet{}, r.clock)
+	r.Beat, err = New(cfg, options, host{r}, &r.logged, r.clock)
 	require.NoError(t, err)
 	go func() { r.ended <- r.Run() }()
-	r.await("the start", func() bool { return r.Engine.Phase() == engine.Serving })
 	return r
+}
+
+func (r *rig) awaitPhase(phase engine.Phase) {
+	r.t.Helper()
+	r.await(string(phase), func() bool { return r.Engine.Phase() == phase })
 }
 
 func goodSpool(t *testing.T) string {
@@ -111,6 +124,8 @@ func (r *rig) ackAll() {
 type host struct{ rig *rig }
 
 func (h host) NewOutput(watcher OutputWatcher) (Output, Access, error) {
+	h.rig.mu.Lock()
+	defer h.rig.mu.Unlock()
 	h.rig.watcher = watcher
 	return h, h, nil
 }
@@ -146,11 +161,25 @@ func (host) Refusal() error                                                     
 func (host) RefusalFromStart(context.Context) error                             { return nil }
 func (host) Delivery(context.Context) handover.Delivery                         { return handover.Delivering }
 
-type quiet struct{}
+type recordingLog struct {
+	mu    sync.Mutex
+	lines []string
+}
 
-func (quiet) Info(string)  {}
-func (quiet) Warn(string)  {}
-func (quiet) Error(string) {}
+func (l *recordingLog) Info(message string) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.lines = append(l.lines, message)
+}
+
+func (l *recordingLog) Warn(message string)  { l.Info(message) }
+func (l *recordingLog) Error(message string) { l.Info(message) }
+
+func (l *recordingLog) text() string {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return strings.Join(l.lines, "\n")
+}
 
 func TestStopSpoolsWithoutWaitingForAnOutputThatIsDown(t *testing.T) {
 	path := goodSpool(t)
@@ -214,4 +243,16 @@ func TestLiveProbeFailsOnceWindowsNoLongerEnd(t *testing.T) {
 	r.clock.Pass(2 * time.Minute)
 	require.ErrorContains(t, r.Engine.Live(), "its window should have ended")
 	require.NoError(t, r.stop())
+}
+
+func TestStopNamesTheMetricThatReachedALimitInTheLastWindow(t *testing.T) {
+	cfg := configtest.Load(t, "{listen: ['tcp://127.0.0.1:0'], limits.max_series: 10}")
+	cfg.Spool.Path = goodSpool(t)
+	r := launch(t, cfg, Options{})
+	r.awaitPhase(engine.Serving)
+	for id := range 20 {
+		r.send(fmt.Sprintf("flood:1|c|#id:%d", id))
+	}
+	require.NoError(t, r.stop())
+	require.Contains(t, r.logged.text(), `The metric with most series is "flood"`)
 }
