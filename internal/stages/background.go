@@ -40,14 +40,6 @@ func waitAtMost(limit time.Duration, done <-chan struct{}) {
 	}
 }
 
-// notify leaves a signal in a channel that has room for one, unless one is there.
-func notify(due chan<- struct{}) {
-	select {
-	case due <- struct{}{}:
-	default:
-	}
-}
-
 func isClosed(signal <-chan struct{}) bool {
 	select {
 	case <-signal:

@@ -25,7 +25,12 @@ func asBatch(records rollup.Records) spool.Batch {
 	return spool.Batch{ID: records.ID, Documents: records.Documents, Records: records.Records}
 }
 
-func (d *drafter) windowClosed() { notify(d.due) }
+func (d *drafter) windowClosed() {
+	select {
+	case d.due <- struct{}{}:
+	default:
+	}
+}
 
 func (d *drafter) run(ctx context.Context) {
 	if len(d.beat.cfg.Rollups) == 0 {
