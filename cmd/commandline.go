@@ -77,16 +77,10 @@ func (l commandLine) value(flagName string) string {
 }
 
 // configPaths are where the config is looked for, whether or not it is there.
-func (l commandLine) configPaths() (paths []string) {
+func (l commandLine) configPaths() []string {
 	folder := cmp.Or(l.value("path.config"), l.value("path.home"))
-	for _, path := range l.values("c") {
-		if !filepath.IsAbs(path) {
-			path = filepath.Join(folder, path)
-		}
-		paths = append(paths, absolute(path))
-	}
-	if paths != nil {
-		return paths
+	if named := l.values("c"); named != nil {
+		return pathsFrom(absolute(folder), named)
 	}
 	path := defaultConfigPath(folder)
 	if isMissing(path) {
@@ -168,20 +162,15 @@ func (l commandLine) dataFolder() (folder string, areFilesRead bool, err error) 
 
 // resolveDataFolder works out path.data from the user's settings, of which later ones win.
 func resolveDataFolder(layers ...*agentconfig.C) (string, error) {
-	builtIn := map[string]string{"path.home": absolute(filepath.Dir(os.Args[0])), "path.config": "${path.home}"}
-	setsHome := slices.ContainsFunc(layers, func(layer *agentconfig.C) bool { return hasAny(layer, "path.home") })
-	if state, err := stateFolder(); err == nil && !setsHome {
-		builtIn["path.data"] = filepath.Join(state, "data")
-	}
 	var settings struct {
 		Home string `config:"path.home"`
 		Data string `config:"path.data"`
 	}
-	defaults, err := agentconfig.NewConfigFrom(builtIn)
+	defaults, err := agentconfig.NewConfigFrom(map[string]string{"path.home": defaultHome(), "path.config": "${path.home}"})
 	if err != nil {
 		return "", err
 	}
-	merged, err := agentconfig.MergeConfigs(append([]*agentconfig.C{defaults}, layers...)...)
+	merged, err := agentconfig.MergeConfigs(append([]*agentconfig.C{defaults, stateFolderDefaults(layers...)}, layers...)...)
 	if err == nil {
 		err = merged.Unpack(&settings)
 	}
@@ -190,6 +179,9 @@ func resolveDataFolder(layers ...*agentconfig.C) (string, error) {
 	}
 	return absolute(cmp.Or(settings.Data, filepath.Join(settings.Home, "data"))), nil
 }
+
+// defaultHome is libbeat's default of path.home.
+func defaultHome() string { return absolute(filepath.Dir(os.Args[0])) }
 
 // absolute leaves the path as it is if the working folder is gone.
 func absolute(path string) string {

@@ -67,20 +67,26 @@ func (f *configFiles) readFirst(areNamed bool) (userConfig, error) {
 }
 
 // takePathsFromLibbeat empties libbeat's list of files. The flag gets a list of its own, since libbeat parses the arguments again.
-func takePathsFromLibbeat() (paths []string) {
+func takePathsFromLibbeat() []string {
 	named := flag.Lookup("c")
 	libbeats, isList := named.Value.(*agentconfig.StringsFlag)
 	if !isList {
 		return nil
 	}
-	for _, path := range libbeats.List() {
+	paths := pathsFrom(cfgfile.GetPathConfig(), libbeats.List())
+	named.Value = new(*libbeats)
+	*libbeats = *agentconfig.NewStringsFlag(new([]string))
+	return paths
+}
+
+// pathsFrom starts each relative path from a folder.
+func pathsFrom(folder string, named []string) (paths []string) {
+	for _, path := range named {
 		if !filepath.IsAbs(path) {
-			path = filepath.Join(cfgfile.GetPathConfig(), path)
+			path = filepath.Join(folder, path)
 		}
 		paths = append(paths, path)
 	}
-	named.Value = new(*libbeats)
-	*libbeats = *agentconfig.NewStringsFlag(new([]string))
 	return paths
 }
 

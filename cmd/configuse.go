@@ -1,14 +1,25 @@
 package cmd
 
 import (
+	"strings"
+
 	"github.com/spf13/cobra"
 
 	"github.com/statsdbeat/statsdbeat/internal/config"
 	"github.com/statsdbeat/statsdbeat/internal/mapping"
 )
 
-// configUse is what a command does with the config's diagnostics. All commands get the same ones, from [config.Load].
+// configUse is how a command comes by its config, and what it does with the diagnostics. All commands get the same ones, from [config.Load].
 type configUse struct {
+	// readsNone is for the commands that a fault in the file must not stop, such as a probe after an edit.
+	readsNone bool
+	// isRun is for the one command that launches a Beat.
+	isRun bool
+	// takesFlagsOfBeat is for the commands that are about the config or the spool of a Beat that may be running.
+	takesFlagsOfBeat bool
+	// ignoresArguments is for libbeat's commands, where an argument is likely meant as a config file or a setting.
+	ignoresArguments bool
+
 	needs need
 	// printsWarnings is false where the Beat logs them, or where they are beside the point.
 	printsWarnings bool
@@ -28,27 +39,36 @@ const (
 
 // configUses is by a command's path, or else by that of its parent. The root command is "run".
 var configUses = map[string]configUse{
-	"run":                {needs: needsSettingsAndMapping},
-	"setup":              {needs: needsSettingsAndMapping},
-	"test config":        {needs: needsSettingsAndMapping, logLevel: "warning"},
-	"test output":        {needs: needsNothing, logLevel: "warning"},
+	"run":                {needs: needsSettingsAndMapping, ignoresArguments: true, isRun: true},
+	"setup":              {needs: needsSettingsAndMapping, ignoresArguments: true},
+	"test config":        {needs: needsSettingsAndMapping, ignoresArguments: true, takesFlagsOfBeat: true, logLevel: "warning"},
+	"test output":        {needs: needsNothing, ignoresArguments: true, takesFlagsOfBeat: true, logLevel: "warning"},
 	"parse":              {needs: needsSettingsAndMapping, printsWarnings: true, logLevel: "error"},
-	"export":             {needs: needsSettings, printsWarnings: true},
+	"export":             {needs: needsSettings, ignoresArguments: true, printsWarnings: true},
+	"export config":      {needs: needsSettings, ignoresArguments: true, takesFlagsOfBeat: true, printsWarnings: true},
 	"export socket-unit": {needs: needsSettings, printsWarnings: true, logLevel: "error"},
-	"spool":              {needs: needsSettings, logLevel: "error"},
+	"spool":              {needs: needsSettings, takesFlagsOfBeat: true, logLevel: "error"},
+	"keystore":           {needs: needsNothing},
+
+	"version":                 {readsNone: true},
+	"help":                    {readsNone: true},
+	"probe":                   {readsNone: true},
+	"completion":              {readsNone: true},
+	cobra.ShellCompRequestCmd: {readsNone: true},
 }
 
 func configUseOf(command *cobra.Command) configUse {
-	if !command.HasParent() {
+	switch {
+	case asksForVersion(command):
+		return configUses["version"]
+	case !command.HasParent():
 		return configUses["run"]
+	case command.HasSubCommands():
+		return configUses["help"]
 	}
-	parent := command.Parent()
-	if !parent.HasParent() {
-		return configUses[command.Name()]
-	}
-	use, isListed := configUses[parent.Name()+" "+command.Name()]
+	use, isListed := configUses[strings.TrimPrefix(command.CommandPath(), name+" ")]
 	if !isListed {
-		return configUses[parent.Name()]
+		return configUses[command.Parent().Name()]
 	}
 	return use
 }

@@ -35,9 +35,9 @@ func defaultsFor(user *agentconfig.C) []*agentconfig.C {
 }
 
 // stateFolderDefaults keep the data out of the binary's folder, which is temporary under "go run" and read-only once installed.
-func stateFolderDefaults(user *agentconfig.C) *agentconfig.C {
+func stateFolderDefaults(user ...*agentconfig.C) *agentconfig.C {
 	state, err := stateFolder()
-	if err != nil || hasAny(user, "path.home") {
+	if err != nil || slices.ContainsFunc(user, func(layer *agentconfig.C) bool { return hasAny(layer, "path.home") }) {
 		return agentconfig.NewConfig()
 	}
 	return agentconfig.MustNewConfigFrom(map[string]string{

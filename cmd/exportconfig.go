@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"flag"
-	"io"
-	"os"
 	"path/filepath"
 
 	agentconfig "github.com/elastic/elastic-agent-libs/config"
@@ -19,19 +17,11 @@ import (
 	"github.com/statsdbeat/statsdbeat/internal/yamlcheck"
 )
 
-// replaceExportConfig takes the place of libbeat's command. That prints "${PORT:8125}" without its default and "$${1}"
+// exportConfig takes the place of libbeat's command. That prints "${PORT:8125}" without its default and "$${1}"
 // without its escape, so that the file does not behave as the config that it came from.
-func (l *launcher) replaceExportConfig(export *cobra.Command) {
-	for _, command := range export.Commands() {
-		if command.Name() == "config" {
-			command.Run = nil
-			command.RunE = func(command *cobra.Command, _ []string) error { return l.exportConfig(command.OutOrStdout()) }
-		}
-	}
-}
-
-// exportConfig shows even a config with a bad setting before it fails, as that is when one most wants to see it.
-func (l *launcher) exportConfig(out io.Writer) error {
+//
+// It shows even a config with a bad setting before it fails, as that is when one most wants to see it.
+func (l *launcher) exportConfig(command *cobra.Command) error {
 	whole, err := builtIn(defaultsFor(l.user.withFlags))
 	if err != nil {
 		return err
@@ -39,7 +29,7 @@ func (l *launcher) exportConfig(out io.Writer) error {
 	if err := addAsWritten(whole, l.user.files, l.files.flags.texts); err != nil {
 		return err
 	}
-	if err := config.Print(out, whole); err != nil {
+	if err := config.Print(command.OutOrStdout(), whole); err != nil {
 		return err
 	}
 	source, err := l.user.source()
@@ -59,12 +49,8 @@ func (l *launcher) exportConfig(out io.Writer) error {
 
 // builtIn merges libbeat's paths and our defaults, with no variable expanded.
 func builtIn(defaults []*agentconfig.C) (*ucfg.Config, error) {
-	home, err := filepath.Abs(filepath.Dir(os.Args[0]))
-	if err != nil {
-		return nil, err
-	}
 	folders := map[string]string{
-		"path.home":   home,
+		"path.home":   defaultHome(),
 		"path.config": "${path.home}",
 		"path.data":   filepath.Join("${path.home}", "data"),
 		"path.logs":   filepath.Join("${path.home}", "logs"),

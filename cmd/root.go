@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"slices"
 
 	"github.com/elastic/beats/v7/libbeat/cfgfile"
 	libbeatcmd "github.com/elastic/beats/v7/libbeat/cmd"
@@ -40,18 +39,16 @@ func Execute(shippedConfig []byte) error {
 	runner := replaceRun(root, settings, launcher.newBeat)
 	root.PersistentPreRunE = func(command *cobra.Command, args []string) error {
 		command.SilenceUsage = true // the arguments were fine, or this would not run
-		if !readsConfig(command) {
+		launcher.use = configUseOf(command)
+		if launcher.use.readsNone {
 			return nil
 		}
-		isTestConfig := command.Parent() == root.TestCmd && command.Name() == "config"
-		launcher.workarounds.isRun = command == root.RunCmd || command == &root.Command
-		launcher.use = configUseOf(command)
+		launcher.workarounds.isRun = launcher.use.isRun
 		launcher.stack.noteFlags(command)
-		if isTestConfig {
+		if command.Parent() == root.TestCmd && command.Name() == "config" {
 			launcher.facts.Warn = printWarning
 		}
-		takesNoArguments := launcher.workarounds.isRun || command.Parent() == root.ExportCmd || command.Parent() == root.TestCmd || command == root.SetupCmd
-		if takesNoArguments && len(args) > 0 {
+		if launcher.use.ignoresArguments && len(args) > 0 {
 			printWarning(fmt.Sprintf("the argument %q is ignored; name a config file with -c, and a setting with -E", args[0]))
 		}
 		return launcher.readFiles(root.PersistentFlags().Changed("c"))
@@ -59,7 +56,7 @@ func Execute(shippedConfig []byte) error {
 	setting := root.PersistentFlags().Lookup("E")
 	launcher.files.flags = newSettingFlags(setting.Value)
 	setting.Value = launcher.files.flags
-	launcher.replaceExportConfig(root.ExportCmd)
+	replaceCommand(root.ExportCmd, "config", launcher.exportConfig)
 	addVersionFlag(root)
 	rewriteHelp(root)
 	exportForCurrentStack(root.ExportCmd)
@@ -68,21 +65,20 @@ func Execute(shippedConfig []byte) error {
 	root.AddCommand(parseCommand(loadConfig), spoolCommand(loadConfig), probeCommand(&launcher.line))
 	root.InitDefaultCompletionCmd()
 	refuseUnknownSubcommands(&root.Command)
-	launcher.replaceTestOutput(root.TestCmd, settings)
+	replaceCommand(root.TestCmd, "output", func(command *cobra.Command) error { return launcher.testOutput(command, settings) })
 	launcher.line = parseCommandLine(&root.Command, os.Args[1:], shippedConfig)
 	launcher.line.useRunningBeat()
 	return runner.execute()
 }
 
-// readsConfig is false for the commands that a fault in the file must not stop, such as a probe after an edit.
-func readsConfig(command *cobra.Command) bool {
-	if asksForVersion(command) || command.HasParent() && command.HasSubCommands() {
-		return false
+// replaceCommand gives one of libbeat's commands another action.
+func replaceCommand(parent *cobra.Command, commandName string, action func(*cobra.Command) error) {
+	for _, command := range parent.Commands() {
+		if command.Name() == commandName {
+			command.Run = nil
+			command.RunE = func(command *cobra.Command, _ []string) error { return action(command) }
+		}
 	}
-	for command.HasParent() && command.Parent().HasParent() {
-		command = command.Parent()
-	}
-	return !slices.Contains([]string{"version", "help", "probe", "completion", cobra.ShellCompRequestCmd}, command.Name())
 }
 
 // refuseUnknownSubcommands corrects cobra, which answers a mistyped subcommand below the root with its help and a success.

@@ -58,18 +58,9 @@ func isSameFile(a, b string) bool {
 	return firstErr == nil && secondErr == nil && os.SameFile(first, second)
 }
 
-// takesFlagsOfBeat is true of the commands that are about the config or the spool of a Beat.
-func (l commandLine) takesFlagsOfBeat() bool {
-	if l.command == nil {
-		return false
-	}
-	words := strings.TrimPrefix(l.command.CommandPath(), name+" ")
-	return strings.HasPrefix(words, "test ") || strings.HasPrefix(words, "spool ") || words == "export config"
-}
-
-// useRunningBeat gives such a command the config, the flags and the working folder of the Beat that it means, if that runs.
+// useRunningBeat gives a command that is about a Beat the config, the flags and the working folder of the Beat that it means, if that runs.
 func (l commandLine) useRunningBeat() {
-	if !l.takesFlagsOfBeat() {
+	if l.command == nil || !configUseOf(l.command).takesFlagsOfBeat {
 		return
 	}
 	if !l.has("c", "path.config", "path.home") {

@@ -10,16 +10,7 @@ import (
 	"github.com/statsdbeat/statsdbeat/internal/output"
 )
 
-// replaceTestOutput gives "test output" the checks of a start. libbeat's own would pass a server that the Beat cannot use.
-func (l *launcher) replaceTestOutput(test *cobra.Command, settings instance.Settings) {
-	for _, command := range test.Commands() {
-		if command.Name() == "output" {
-			command.Run = nil
-			command.RunE = func(command *cobra.Command, _ []string) error { return l.testOutput(command, settings) }
-		}
-	}
-}
-
+// testOutput gives "test output" the checks of a start. libbeat's own would pass a server that the Beat cannot use.
 func (l *launcher) testOutput(command *cobra.Command, settings instance.Settings) error {
 	b, err := instance.NewInitializedBeat(settings)
 	if err != nil {
