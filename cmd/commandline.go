@@ -202,5 +202,5 @@ func readRegularFile(path string) ([]byte, error) {
 	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() { //nolint:gosec // the user's own config
 		return nil, fmt.Errorf("%s is no regular file", path)
 	}
-	return os.ReadFile(filepath.Clean(path)) //nolint:gosec // the user's own config
+	return os.ReadFile(path) //nolint:gosec // the user's own config
 }

@@ -158,7 +158,7 @@ func (f *configFiles) readFile(path string) (content []byte, isUsed bool, err er
 	if permissionErr != nil && !f.isDefault {
 		return nil, false, permissionErr
 	}
-	content, err = os.ReadFile(filepath.Clean(path))
+	content, err = os.ReadFile(path) //nolint:gosec // the user's own config; cleaning the path would change what link/.. means
 	switch {
 	case errors.Is(err, os.ErrNotExist) && f.mayBeMissing:
 		return nil, false, nil

@@ -1,6 +1,7 @@
 package tests
 
 import (
+	"os"
 	"path/filepath"
 	"regexp"
 	"strconv"
@@ -104,4 +105,16 @@ func TestFlagsAndVariablesPastTheLimitsStopAStart(t *testing.T) {
 	p := harness.Spawn(t, command)
 	require.Equal(t, 1, p.Wait())
 	require.Contains(t, p.Log(), "line 1: "+refusal)
+}
+
+func TestAConfigPathMayLeadBackOutOfALinkedFolder(t *testing.T) {
+	t.Parallel()
+	beat := harness.NewBeat(t)
+	release := filepath.Join(beat.Dir, "releases", "1")
+	require.NoError(t, os.MkdirAll(release, 0o755))
+	require.NoError(t, os.Symlink(release, filepath.Join(beat.Dir, "current")))
+	harness.WriteFile(t, filepath.Join(beat.Dir, "releases", "shared.yml"), "name: beside-the-release")
+	harness.WriteFile(t, filepath.Join(beat.Dir, "shared.yml"), "name: beside-the-link")
+
+	require.Contains(t, beat.Run("export", "config", "-c", beat.Dir+"/current/../shared.yml"), "name: beside-the-release")
 }
