@@ -193,13 +193,13 @@ func absolute(path string) string {
 }
 
 func isRegularFile(path string) bool {
-	info, err := os.Stat(path) //nolint:gosec // the user's own config
+	info, err := os.Stat(path)
 	return err == nil && info.Mode().IsRegular()
 }
 
 // readRegularFile leaves a pipe alone, which can be read only once.
 func readRegularFile(path string) ([]byte, error) {
-	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() { //nolint:gosec // the user's own config
+	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
 		return nil, fmt.Errorf("%s is no regular file", path)
 	}
 	return os.ReadFile(path) //nolint:gosec // the user's own config

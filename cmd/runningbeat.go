@@ -53,7 +53,7 @@ func (l commandLine) meansContainer(data string) bool {
 }
 
 func isSameFile(a, b string) bool {
-	first, firstErr := os.Stat(a) //nolint:gosec // the user's own paths
+	first, firstErr := os.Stat(a)
 	second, secondErr := os.Stat(b)
 	return firstErr == nil && secondErr == nil && os.SameFile(first, second)
 }
