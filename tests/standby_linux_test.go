@@ -132,3 +132,16 @@ func TestStandbyGivesItsMemoryBack(t *testing.T) {
 		})
 	}
 }
+
+func TestHandingBackDoesNotWaitForAnOutputThatIsDown(t *testing.T) {
+	t.Parallel()
+	es := harness.NewElasticsearch(t)
+	first := harness.NewBeat(t, es.Config(), withHandover, harness.OneWindow, endlessStop).Start()
+	second := first.Another().Start()
+	first.AwaitLog(idle)
+	second.SendLines(1, func(int) string { return "n:1|c" })
+	second.Stop()
+	first.AwaitLogged(listening, 2)
+	es.Up()
+	harness.AwaitDocuments(t, es, 1).RequireExactly(t, `{"statsd.name": "n"}`)
+}
