@@ -13,8 +13,8 @@ import (
 	"github.com/statsdbeat/statsdbeat/internal/status"
 )
 
-// lastCheckLimit is how long a stop waits for an output that has failed to answer after all.
-const lastCheckLimit = 500 * time.Millisecond
+// lastChance is how long a stop gives an output that has failed to come back after all.
+const lastChance = 600 * time.Millisecond
 
 // NewOutput implements stages.Host. It gives the Beat the outputs that keep its guarantees.
 func (s *statsdbeat) NewOutput(watcher stages.OutputWatcher) (stages.Output, stages.Access, error) {
@@ -80,14 +80,15 @@ func (a access) Delivery(ctx context.Context) handover.Delivery {
 	}
 }
 
-// IsStillDown asks again, since an output that has come back may not have been tried yet.
+// IsStillDown asks again, and lets the clients try again, since an output that has come back may not have been tried yet.
 func (a access) IsStillDown(ctx context.Context) bool {
 	if !a.IsDown() {
 		return false
 	}
-	ctx, cancel := context.WithTimeout(ctx, lastCheckLimit)
+	ctx, cancel := context.WithTimeout(ctx, lastChance)
 	defer cancel()
 	a.CheckNow(ctx)
+	<-ctx.Done()
 	return a.IsDown()
 }
 

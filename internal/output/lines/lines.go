@@ -27,8 +27,9 @@ import (
 
 const (
 	// writeBytes of lines are written together. The kernel takes larger pages for larger writes, which costs less.
-	writeBytes = 256 << 10
-	writePause = time.Second
+	writeBytes      = 256 << 10
+	firstWritePause = 50 * time.Millisecond
+	lastWritePause  = 500 * time.Millisecond
 )
 
 // destination is where a [lineWriter] writes, and in what form.
@@ -127,7 +128,7 @@ func (w *lineWriter) encode(event *beat.Event) (line []byte, err error) {
 // flush goes on from where a write broke off, so that no line is torn or repeated. It fails only when ctx ends.
 func (w *lineWriter) flush(ctx context.Context) error {
 	rest := w.buffer
-	pause := backoff.Backoff{First: writePause, Max: writePause}
+	pause := backoff.Backoff{First: firstWritePause, Max: lastWritePause}
 	for len(rest) > 0 {
 		began := time.Now()
 		written, err := w.to.Write(rest)
