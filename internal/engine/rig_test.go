@@ -39,7 +39,7 @@ func inRig(t *testing.T, test func(*rig)) {
 		r.Engine = New(stages{r}, r.clock, r)
 		go func() { r.ended <- r.Run() }()
 		defer func() {
-			r.Engine.Stop()
+			r.Stop()
 			close(r.results)
 		}()
 		synctest.Wait()
@@ -103,7 +103,7 @@ func (r *rig) fire(happens event) *peer {
 	case happens == successor:
 		r.Ask(asker)
 	default:
-		map[event]func(){stop: r.Engine.Stop, reload: r.Engine.Reload, mustWait: r.MustWait, replaced: r.Replaced}[happens]()
+		map[event]func(){stop: r.Stop, reload: r.Reload, mustWait: r.MustWait, replaced: r.Replaced}[happens]()
 	}
 	synctest.Wait()
 	return asker

@@ -60,11 +60,10 @@ type reaction struct {
 	action action
 }
 
+// action is empty for each event that a row leaves out, which is ignored. A successor then asks again, of whichever Beat has the lock.
 type action string
 
 const (
-	// ignore is for each event that a row leaves out. A successor then asks again, of whichever Beat has the lock.
-	ignore action = ""
 	// keep holds the event for a later phase.
 	keep action = "later"
 	// hurry also asks the step to end as soon as it can without loss.

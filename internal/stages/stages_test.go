@@ -132,7 +132,11 @@ func (h host) NewOutput(watcher OutputWatcher) (Output, Access, error) {
 
 func (h host) Publish(batch ledger.Flight) {
 	h.rig.mu.Lock()
-	for each := range record.All(batch.Records) {
+	for each, err := range record.All(batch.Records) {
+		if err != nil {
+			h.rig.t.Error(err)
+			break
+		}
 		h.rig.published = append(h.rig.published, each.Measurement)
 	}
 	h.rig.unacked += batch.Documents
