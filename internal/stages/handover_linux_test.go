@@ -11,6 +11,7 @@ import (
 
 	"github.com/statsdbeat/statsdbeat/internal/config/configtest"
 	"github.com/statsdbeat/statsdbeat/internal/engine"
+	"github.com/statsdbeat/statsdbeat/internal/listener"
 )
 
 // join starts a Beat with handover on. Those with one folder take over from each other.
@@ -112,4 +113,25 @@ func TestBeatIsReadyUntilAStandbyHasItsSockets(t *testing.T) {
 	require.NoError(t, second.stop())
 	first.awaitPhase(engine.Serving)
 	require.NoError(t, first.stop())
+}
+
+func TestSuccessorThatIsStoppedBeforeItHasTheBacklogHandsAllBack(t *testing.T) {
+	folder := t.TempDir()
+	first := join(t, folder)
+	first.awaitPhase(engine.Serving)
+	first.send("level:5|g")
+
+	first.logged.mu.Lock() // it reports the rejected line as it leaves, and waits there
+	first.run.Load().gates[0].Lines([]byte("no line"), listener.Sender{})
+	second := join(t, folder)
+	second.awaitPhase(engine.Inheriting)
+	second.Engine.Stop()
+	first.logged.mu.Unlock()
+
+	require.NoError(t, second.stop())
+	require.Contains(t, second.logged.text(), "Gave the sockets back")
+	first.awaitPhase(engine.Serving)
+	first.send("level:+1|g")
+	require.NoError(t, first.stop())
+	require.Contains(t, first.values(), 6.0)
 }
