@@ -144,6 +144,15 @@ func TestAddressesFollowTheBeatThatServes(t *testing.T) {
 	}
 }
 
+func TestBeatThatHasHandedOverIsNotFoundUntilItServesAgain(t *testing.T) {
+	target := Target{Data: t.TempDir()}
+	b := serving(t, "standby", target.Data)
+	b.Release()
+	await(t, func() bool { return errors.Is(target.Probe("ready"), ErrNoBeat) })
+	b.Claim()
+	b.awaitAt(t, target)
+}
+
 func TestFileComesBack(t *testing.T) {
 	data := t.TempDir()
 	blockFile(t, data)

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"sync/atomic"
 	"time"
 
 	"github.com/statsdbeat/statsdbeat/internal/socketfile"
@@ -40,6 +41,7 @@ type Server struct {
 	options Options
 	// connections has a token for each that is being answered.
 	connections chan struct{}
+	serves      atomic.Bool
 	// These carry work to the goroutine that owns the addresses.
 	claims, restores chan struct{}
 	releases         chan chan<- struct{}
@@ -66,7 +68,15 @@ func Listen(options Options) *Server {
 }
 
 // Claim makes this the Beat that commands find from path.data. Call it each time that the Beat begins to serve.
-func (s *Server) Claim() { notify(s.claims) }
+func (s *Server) Claim() { s.setServes(true) }
+
+// Release is for a Beat that has handed over. A successor of version 0.3.0 claims nothing, and commands would go on finding this one.
+func (s *Server) Release() { s.setServes(false) }
+
+func (s *Server) setServes(serves bool) {
+	s.serves.Store(serves)
+	notify(s.claims)
+}
 
 // RestoreLostFile binds again what was deleted, or could not be bound. Call it now and then while the Beat serves.
 func (s *Server) RestoreLostFile() { notify(s.restores) }
@@ -96,7 +106,11 @@ func (s *Server) keep(ctx context.Context, bound *addresses) {
 		case <-ctx.Done():
 			return
 		case <-s.claims:
-			bound.claim()
+			if s.serves.Load() {
+				bound.claim()
+			} else {
+				bound.release()
+			}
 		case <-s.restores:
 			bound.restore()
 		case done := <-s.releases:

@@ -25,6 +25,7 @@ func (b *Beat) Leave(ctx context.Context) error {
 	if err := b.leaveToSuccessor(ctx); err != nil || ctx.Err() != nil {
 		return err
 	}
+	b.control.Release()
 	returnMemory()
 	b.log.Info("Handed over. This Beat is idle until it is stopped, or its successor goes")
 	return nil
