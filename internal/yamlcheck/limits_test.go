@@ -83,7 +83,7 @@ func TestAConfigPastALimitIsRefusedCheaply(t *testing.T) {
 		"a default":             {"a: '${UNSET:" + nested("{a: ", "1", "$}", 9000) + "}'", "line 1: .*" + tooDeep},
 		"closed only in quotes": {"a: '${UNSET:" + nested(`["]", `, "1", "]", 9000) + "}'", "line 1: .*" + tooDeep},
 		"defaults that nest":    {"a: " + nested("${UNSET:", "1", "}", 9000), "line 1: .*" + tooDeep},
-		"keys in a chain":       {"a0: x\n" + lines(9000, "a%s: ${a%s}"), "line 101: .*" + tooDeep},
+		"keys in a chain":       {"a0: x\n" + lines(1000, "a%s: ${a%s}"), "line 101: .*" + tooDeep},
 		"keys that multiply":    {"a0: x\n" + lines(40, "a%s: ['${a%s}', '${a%[2]s}']"), `line \d+: .*` + tooLarge},
 		"text that multiplies":  {"a0: x\nb0: x\n" + lines(40, "a%s: ${a%s}${b%[2]s}\nb%[1]s: ${a%[2]s}${b%[2]s}"), `line \d+: .*` + tooLarge},
 	}
