@@ -24,7 +24,7 @@ const (
 	hasBadSetting
 )
 
-func deepList(levels int) string { return strings.Repeat("[", levels) + strings.Repeat("]", levels) }
+var deepList = strings.Repeat("[", 9000) + strings.Repeat("]", 9000)
 
 // judgedConfigs have the message that every command must give. {dir} has the mapping file m.yml.
 var judgedConfigs = map[string]struct {
@@ -37,12 +37,12 @@ var judgedConfigs = map[string]struct {
 	"ignored key":     {"name: a\nprocesors: []", "", hasWarning, "c.yml: line 2: procesors: unknown setting, which is ignored"},
 	"mapping mistake": {"statsdbeat.mapping_file: m.yml", "mappings:\n- {match: a.*, name: a, lables: {}}", hasWarning, "m.yml: line 2: "},
 	"no mapping file": {"name: a\nstatsdbeat.mapping_file: none.yml", "", hasBadMapping, "c.yml: line 2: statsdbeat.mapping_file: open "},
-	"deep mapping":    {"statsdbeat.mapping_file: m.yml", "a: 1\nb: " + deepList(9000), hasBadMapping, "m.yml: line 2: this is nested more than 100"},
+	"deep mapping":    {"statsdbeat.mapping_file: m.yml", "a: 1\nb: " + deepList, hasBadMapping, "m.yml: line 2: this is nested more than 100"},
 	"bad value":       {"statsdbeat:\n  period: soon", "", hasBadSetting, "c.yml: line 2: statsdbeat.period: "},
 	"bad output":      {"output.otlp:\n  endpoint: nowhere", "", hasBadSetting, "c.yml: line 2: output.otlp.endpoint: expected a whole URL"},
 	"at odds":         {"output.otlp.endpoint: http://127.0.0.1:1\nstatsdbeat.mode: raw", "", hasBadSetting, "c.yml: line 2: statsdbeat.mode: raw makes"},
 	"bad YAML":        {"statsdbeat:\n\tperiod: 1s", "", hasBadSetting, "c.yml: line 2: it is indented with a tab"},
-	"deep config":     {"name: a\nfields.a: " + deepList(9000), "", hasBadSetting, "c.yml: line 2: this is nested more than 100"},
+	"deep config":     {"name: a\nfields.a: " + deepList, "", hasBadSetting, "c.yml: line 2: this is nested more than 100"},
 }
 
 func TestEveryCommandAgreesOnAConfig(t *testing.T) {
@@ -96,12 +96,12 @@ func TestEveryCommandAgreesOnAConfig(t *testing.T) {
 func TestFlagsAndVariablesPastTheLimitsStopAStart(t *testing.T) {
 	t.Parallel()
 	const refusal = "this is nested more than 100 levels deep"
-	log := harness.NewBeat(t).Fail("-E", "fields.a="+deepList(9000))
+	log := harness.NewBeat(t).Fail("-E", "fields.a="+deepList)
 	require.Contains(t, log, "-E: "+refusal)
 	require.Less(t, len(log), 1000)
 
 	command := harness.NewBeat(t, "fields.a: ${DEEP}").Command()
-	command.Env = append(command.Environ(), "DEEP="+deepList(9000))
+	command.Env = append(command.Environ(), "DEEP="+deepList)
 	p := harness.Spawn(t, command)
 	require.Equal(t, 1, p.Wait())
 	require.Contains(t, p.Log(), "line 1: "+refusal)

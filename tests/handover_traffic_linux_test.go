@@ -162,20 +162,56 @@ func TestHandoversUnderTrafficLoseNothing(t *testing.T) {
 	t.Logf("%d handovers, %d lines", *handoverRounds, lines)
 }
 
+// moments are points in a handover, on both sides of its commit. How soon that comes depends on the machine, so they follow it.
+type moments struct {
+	random *rand.Rand
+	// middle is about when the commit comes.
+	middle        time.Duration
+	before, after int
+}
+
+func newMoments(random *rand.Rand) *moments {
+	return &moments{random: random, middle: 15 * time.Millisecond}
+}
+
+// wait is not a wait for a result: it chooses the point.
+func (m *moments) wait() { time.Sleep(time.Duration(2 * m.random.Float64() * float64(m.middle))) }
+
+// note reports whether the successor has taken over.
+func (m *moments) note(successor *harness.Process) (hasTakenOver bool) {
+	hasTakenOver = strings.Contains(successor.Log(), "Took over")
+	if hasTakenOver {
+		m.after++
+		m.middle = m.middle * 2 / 3
+	} else {
+		m.before++
+		m.middle = min(m.middle*3/2, time.Second)
+	}
+	return hasTakenOver
+}
+
+func (m *moments) requireBothSides(t *testing.T) {
+	t.Helper()
+	t.Logf("%d rounds ended before the commit, and %d after it", m.before, m.after)
+	if m.before+m.after >= 30 {
+		require.Positive(t, min(m.before, m.after))
+	}
+}
+
 func TestKillsDuringHandoversStayWithinTheCrashBound(t *testing.T) {
 	// outage runs from the crash bound before a kill until a Beat surely serves again.
 	type outage struct{ from, until time.Time }
 	var outages []outage
-	outcomes, random := map[string]int{}, rand.New(rand.NewPCG(1, 1))
+	random := rand.New(rand.NewPCG(1, 1))
+	moments := newMoments(random)
 	senders, documents := underTraffic(t, func(old *harness.Beat) *harness.Beat {
 		delays := harness.WatchDelays(t)
 		next := harness.Spawn(t, old.Another().Command())
 		next.AwaitLog("Beat ID")
-		// Not a wait for a result: it chooses the point in the handover, most often an early one.
-		time.Sleep(time.Duration(random.ExpFloat64() * float64(15*time.Millisecond)))
+		moments.wait()
 		killedAt, side := time.Now(), random.IntN(2)
 		[]*harness.Process{old.Process, next}[side].Kill()
-		outcomes[fmt.Sprint([]string{"old", "new"}[side], " killed, taken over: ", strings.Contains(next.Log(), "Took over"))]++
+		moments.note(next)
 
 		if side == 0 {
 			next.AwaitLog("Listening on")
@@ -199,5 +235,5 @@ func TestKillsDuringHandoversStayWithinTheCrashBound(t *testing.T) {
 			require.True(t, count == linesPerGroup || isExcused, "%s: group %d lost lines outside the bound", s.network, group)
 		}
 	}
-	t.Log(outcomes)
+	moments.requireBothSides(t)
 }

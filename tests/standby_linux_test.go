@@ -8,7 +8,6 @@ import (
 	"strings"
 	"syscall"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -58,19 +57,15 @@ func TestEarliestBeatOfAChainIsTheLastResort(t *testing.T) {
 }
 
 func TestSuccessorThatIsStoppedAtAnyMomentLosesNothing(t *testing.T) {
-	random := rand.New(rand.NewPCG(5, 6))
-	outcomes := map[bool]int{}
+	moments := newMoments(rand.New(rand.NewPCG(5, 6)))
 	senders, documents := underTraffic(t, func(old *harness.Beat) *harness.Beat {
 		served := strings.Count(old.Log(), listening)
 		next := harness.Spawn(t, old.Another().Command())
 		next.AwaitLog("Keeping memory below")
-		// Not a wait for a result: it chooses the point in the handover, most often an early one.
-		time.Sleep(time.Duration(random.ExpFloat64() * float64(5*time.Millisecond)))
+		moments.wait()
 		next.Signal(syscall.SIGTERM)
 		require.Zero(t, next.Wait())
-		hasTakenOver := strings.Contains(next.Log(), "Took over")
-		outcomes[hasTakenOver]++
-		if hasTakenOver {
+		if moments.note(next) {
 			old.AwaitLogged(listening, served+1)
 		}
 		return old
@@ -79,7 +74,7 @@ func TestSuccessorThatIsStoppedAtAnyMomentLosesNothing(t *testing.T) {
 		require.Zero(t, s.failures, s.network)
 		require.Equal(t, slices.Repeat([]float64{linesPerGroup}, len(s.groupEnds)), s.arrived(t, documents), s.network)
 	}
-	t.Log("taken over:", outcomes)
+	moments.requireBothSides(t)
 }
 
 func TestReplacedBeatThatIsRestartedStandsBy(t *testing.T) {
